@@ -25,7 +25,7 @@ from cobaya import run
 from cobaya.yaml import yaml_load_file
 
 from covdisc_like.io.paths import resolve_path
-from covdisc_like.io.table import read_table
+from covdisc_like.io.text.table import read_table
 from covdisc_like.models.base import Geometry
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.registry import model_class

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from covdisc_like.io.randoms import read_randoms
-from covdisc_like.io.table import read_table
+from covdisc_like.io.text.table import read_table
 
 BLOCK = 100_000
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from covdisc_like.covariance.multipoles import MultipoleCovariance
-from covdisc_like.io.power import read_power
 from covdisc_like.io.randoms import read_randoms
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.window.catalogue import Tracer
+from covdisc_like.window.counting.catalogue import Tracer
 from covdisc_like.window.measure import measure_tracer_windows, measure_window
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -22,7 +22,7 @@ from scipy.special import eval_legendre
 
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.io.randoms import RandomsChunk
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.distances import comoving_distance
 from covdisc_like.window.measure import measure_window

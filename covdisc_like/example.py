@@ -7,7 +7,7 @@ import numpy as np
 
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance
 

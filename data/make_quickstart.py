@@ -14,7 +14,7 @@ import numpy as np
 
 import covdisc_like as cd
 from covdisc_like.example import EXAMPLE_REDSHIFT, write_randoms
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 from covdisc_like.models.kaiser import Kaiser
 
 TRUTH = {

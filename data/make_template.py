@@ -12,7 +12,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError, import_extra
 from covdisc_like.io.atomic import check_writable
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 
 
 def make_template(*, omega_m=0.31, h=0.676, ombh2=0.022, sigma8=0.8, ns=0.97, mnu=0.06, z=0.0):

@@ -22,7 +22,7 @@ from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.power import Power
-from covdisc_like.window.catalogue import NoisyField, Tracer
+from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import measure_tracer_windows
 
 AA = SPECTRA[0]

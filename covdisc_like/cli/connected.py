@@ -6,14 +6,14 @@ import logging
 import numpy as np
 
 from covdisc_like.cli.options import add_edges, add_ells, add_output, add_survey, parse_edges
-from covdisc_like.covariance.connected import fit_connected
+from covdisc_like.connected.low_rank import fit_connected
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import check_writable
-from covdisc_like.io.connected import write_connected
-from covdisc_like.io.matrix import StoredCovariance, read_covariance
+from covdisc_like.io.covariances import StoredCovariance, read_covariance
 from covdisc_like.io.mocks import read_mocks
-from covdisc_like.io.power import read_power
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.connected import write_connected
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells

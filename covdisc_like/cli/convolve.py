@@ -8,10 +8,10 @@ import numpy as np
 from covdisc_like.cli.options import add_edges, add_ells, add_output, add_survey, parse_edges
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import check_writable
-from covdisc_like.io.field_window import is_field_window, read_field_window
-from covdisc_like.io.power import read_power
-from covdisc_like.io.table import write_table
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.formats.field_window import is_field_window, read_field_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
+from covdisc_like.io.text.table import write_table
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window

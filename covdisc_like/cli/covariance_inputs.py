@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.cli.options import parse_edges
-from covdisc_like.covariance.connected import ConnectedCovariance
+from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.diagnostics import one_shape
-from covdisc_like.covariance.survey import AnyWindow, Powers, as_tracer_windows, chosen_spectra
+from covdisc_like.covariance.machinery.survey import (
+    AnyWindow,
+    Powers,
+    as_tracer_windows,
+    chosen_spectra,
+)
 from covdisc_like.errors import InputError
-from covdisc_like.io.any_window import read_any_window
-from covdisc_like.io.connected import read_connected
-from covdisc_like.io.field_window import read_field_window
-from covdisc_like.io.matrix import write_covariance
-from covdisc_like.io.power import read_power
+from covdisc_like.io.covariances import write_covariance
+from covdisc_like.io.formats.field_window import read_field_window
+from covdisc_like.io.stored.any_window import read_any_window
+from covdisc_like.io.stored.connected import read_connected
+from covdisc_like.io.stored.power import read_power
 from covdisc_like.limits import MAX_WEDGES
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins

@@ -12,13 +12,12 @@ from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.field_window import is_field_window, read_field_window
-from covdisc_like.io.matrix import StoredCovariance, read_covariance
-from covdisc_like.io.measurement import Measurement
+from covdisc_like.io.covariances import StoredCovariance, read_covariance
+from covdisc_like.io.formats.field_window import is_field_window, read_field_window
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.mocks import read_mocks
-from covdisc_like.io.power import read_power
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges
@@ -26,6 +25,7 @@ from covdisc_like.numerics.legendre import checked_ells, even_ells, wedge_means
 from covdisc_like.numerics.points import Points
 from covdisc_like.numerics.power import Power
 from covdisc_like.plots.style import K_LABEL, S_LABEL
+from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window

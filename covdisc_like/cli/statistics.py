@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covdisc_like.cli.covariance_inputs import Inputs
+from covdisc_like.connected.carry_over import connected_wedges
 from covdisc_like.covariance.angular import (
     angular_correlation_covariance,
     angular_power_covariance,
 )
-from covdisc_like.covariance.carry_over import connected_wedges
 from covdisc_like.covariance.cross import cross_power_covariance
 from covdisc_like.covariance.diagnostics import cumulative_signal_to_noise, warn_unless_positive
 from covdisc_like.covariance.diagonal import DiagonalCovariance
@@ -23,7 +23,7 @@ from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_
 from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.convolution import convolve

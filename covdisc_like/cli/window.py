@@ -9,10 +9,10 @@ from typing import Any
 from covdisc_like.cli.options import add_output
 from covdisc_like.cli.randoms_options import add_randoms_options, randoms_from_options
 from covdisc_like.errors import InputError
-from covdisc_like.io.any_window import AnyWindow, describe, write_any_window
 from covdisc_like.io.atomic import check_writable
-from covdisc_like.window.catalogue import NoisyField, Tracer
-from covdisc_like.window.geometry import LINES_OF_SIGHT
+from covdisc_like.io.stored.any_window import AnyWindow, describe, write_any_window
+from covdisc_like.window.counting.binning import LINES_OF_SIGHT
+from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import (
     MULTIPOLE_PAIRS,
     OTHER_PAIRS,

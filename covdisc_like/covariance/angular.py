@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covdisc_like.covariance.band_powers import band_powers
-from covdisc_like.covariance.contraction import contract
 from covdisc_like.covariance.diagnostics import warn_unless_positive
-from covdisc_like.covariance.pair_counts import pair_counts, warn_of_short_power
-from covdisc_like.covariance.survey import (
+from covdisc_like.covariance.machinery.band_powers import band_powers
+from covdisc_like.covariance.machinery.contraction import contract
+from covdisc_like.covariance.machinery.landy_szalay import pair_counts, warn_of_short_power
+from covdisc_like.covariance.machinery.survey import (
     Powers,
     Spectra,
     Survey,

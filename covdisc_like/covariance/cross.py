@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from covdisc_like.covariance.band_powers import band_powers
-from covdisc_like.covariance.contraction import contract
 from covdisc_like.covariance.diagnostics import warn_unless_positive
-from covdisc_like.covariance.survey import (
+from covdisc_like.covariance.machinery.band_powers import band_powers
+from covdisc_like.covariance.machinery.contraction import contract
+from covdisc_like.covariance.machinery.survey import (
     Powers,
     Spectra,
     as_tracer_windows,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.covariance.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array

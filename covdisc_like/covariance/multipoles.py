@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dpotrf
 
-from covdisc_like.covariance.couplings import Couplings
-from covdisc_like.covariance.kernel import CovarianceKernel
-from covdisc_like.covariance.quadratic_form import QuadraticForm
+from covdisc_like.covariance.machinery.couplings import Couplings
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.quadratic_form import QuadraticForm
+from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bessel import bin_polynomials
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells, triple_means
-from covdisc_like.window.cache import Arrays, CacheFolder, cached
 from covdisc_like.window.window import Window
 
 # A bin gets two polynomials, and one more for each such width, to follow the baryon wiggles.
@@ -81,7 +81,7 @@ class MultipoleCovariance(CovarianceKernel):
     def from_nodes(self, power: Array) -> Array:
         return self._form(self._amplitudes_of(power))
 
-    def _for_refreshes(self) -> Self:
+    def for_refreshes(self) -> Self:
         # Between refreshes the kernel leaves the processor's cache, so its size sets their cost.
         single = copy(self)
         single._form = self._form.in_single_precision()

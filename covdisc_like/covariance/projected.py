@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covdisc_like.covariance.band_powers import band_powers
-from covdisc_like.covariance.carry_over import connected_pair_counts
-from covdisc_like.covariance.connected import ConnectedCovariance
-from covdisc_like.covariance.contraction import Statistic, contract
+from covdisc_like.connected.carry_over import connected_pair_counts
+from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.diagnostics import warn_unless_positive
-from covdisc_like.covariance.pair_counts import pair_counts, warn_of_short_power
-from covdisc_like.covariance.projection import project
-from covdisc_like.covariance.survey import (
+from covdisc_like.covariance.machinery.band_powers import band_powers
+from covdisc_like.covariance.machinery.contraction import Statistic, contract
+from covdisc_like.covariance.machinery.landy_szalay import pair_counts, warn_of_short_power
+from covdisc_like.covariance.machinery.survey import (
     AnyWindow,
     Powers,
     Spectra,
@@ -28,6 +27,7 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters
 from covdisc_like.window.plane import ProjectedWindow
 from covdisc_like.window.tracers import TracerWindows
+from covdisc_like.window.transverse import project
 
 # Two measurements of one survey's W0 and S0 differ by less than this.
 _SUM_TOLERANCE = 0.02

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from covdisc_like.covariance.diagnostics import warn_unless_positive
-from covdisc_like.covariance.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.wedge_sum import WedgeSum
 from covdisc_like.covariance.multipoles import MultipoleCovariance
-from covdisc_like.covariance.wedge_sum import WedgeSum
+from covdisc_like.io.cache import CacheFolder
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges, wedge_filters
 from covdisc_like.numerics.legendre import checked_ells, even_ells, wedge_means
 from covdisc_like.numerics.power import Power
-from covdisc_like.window.cache import CacheFolder
 from covdisc_like.window.window import Window
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from covdisc_like.covariance.diagonal import DiagonalCovariance
-from covdisc_like.covariance.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.inference.gaussian import Gaussian
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.sample import Sample
-from covdisc_like.io.power import read_power
+from covdisc_like.io.stored.power import read_power
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import legendre_table
@@ -65,7 +65,7 @@ class AnalyticCovariance:
     def for_refreshes(self) -> Self:
         """The same to about 1e-7, which is too rough for a minimiser's finite differences."""
         quick = copy(self)
-        quick._kernel = self._kernel._for_refreshes()
+        quick._kernel = self._kernel.for_refreshes()
         return quick
 
     def gaussian(self, power: Array) -> Gaussian | None:

@@ -8,8 +8,13 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.gaussian import Gaussian
 from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
 from covdisc_like.inference.sample import Sample
+from covdisc_like.io.covariances import (
+    ROW_KEYS,
+    StoredCovariance,
+    read_covariance,
+    write_covariance,
+)
 from covdisc_like.io.files import naming
-from covdisc_like.io.matrix import ROW_KEYS, StoredCovariance, read_covariance, write_covariance
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.points import Points

@@ -9,11 +9,10 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options, is_pair
 from covdisc_like.inference.survey import Survey
-from covdisc_like.io.connected import read_connected
 from covdisc_like.io.files import naming
-from covdisc_like.io.measurement import Measurement
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import resolve_path
+from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
@@ -22,6 +21,7 @@ from covdisc_like.numerics.legendre import checked_ells, even_ells, wedge_means
 from covdisc_like.numerics.points import Points
 from covdisc_like.numerics.power import Power
 from covdisc_like.numerics.spline import spline_matrix
+from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.convolution import convolution_matrix
 
 log = logging.getLogger(__name__)

@@ -5,10 +5,10 @@ import logging
 from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
-from covdisc_like.io.field_window import is_field_window, read_field_window
-from covdisc_like.io.measurement import Measurement
+from covdisc_like.io.formats.field_window import is_field_window, read_field_window
 from covdisc_like.io.paths import resolve_paths
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.window import read_window
+from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.field import FieldWindow, approximate_window
 from covdisc_like.window.window import Window
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from covdisc_like.errors import InputError, import_extra
 from covdisc_like.io.files import container, open_binary
-from covdisc_like.io.heading import simplified
-from covdisc_like.io.table import read_table_chunks
+from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.text.table import read_table_chunks
 from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)

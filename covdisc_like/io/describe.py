@@ -9,19 +9,19 @@ import numpy as np
 import yaml
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.any_window import read_any_window
 from covdisc_like.io.catalogue import find_column, read_catalogue
-from covdisc_like.io.connected import read_connected
-from covdisc_like.io.field_window import read_field_window
+from covdisc_like.io.covariances import read_covariance, read_matrix
 from covdisc_like.io.files import container, open_text
+from covdisc_like.io.formats.field_window import read_field_window
 from covdisc_like.io.kinds import guess_kind
-from covdisc_like.io.matrix import read_covariance, read_matrix
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.mocks import read_mocks
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.power import read_power
 from covdisc_like.io.randoms_columns import ROLES, assign_columns
-from covdisc_like.io.table import read_table
+from covdisc_like.io.stored.any_window import read_any_window
+from covdisc_like.io.stored.connected import read_connected
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.text.table import read_table
 from covdisc_like.io.window_matrix import BEUTLER_M, BEUTLER_W, read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins

@@ -7,12 +7,12 @@ import numpy as np
 
 from covdisc_like.io.catalogue import find_column
 from covdisc_like.io.files import container, open_text, read_npy
-from covdisc_like.io.heading import simplified
 from covdisc_like.io.lsstypes import open_tree, tree_kind
 from covdisc_like.io.measurements.columns import role_of
-from covdisc_like.io.table import Table, read_table_chunks
+from covdisc_like.io.stored.window import has_covariance_windows
+from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.text.table import Table, read_table_chunks
 from covdisc_like.io.window_matrix import BEUTLER_M, BEUTLER_W
-from covdisc_like.io.windows import has_covariance_windows
 from covdisc_like.limits import MAX_BINS, MAX_DATA_POINTS
 from covdisc_like.numerics.arrays import Array
 

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.covariances import header_bins, header_ells, read_matrix
 from covdisc_like.io.files import container, naming, read_npy
 from covdisc_like.io.lsstypes import observed_layout, open_tree, read_poles, real_array, tree_kind
-from covdisc_like.io.matrix import header_bins, header_ells, read_matrix
-from covdisc_like.io.measurement import Measurement
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import Table, read_table
+from covdisc_like.io.text.table import Table, read_table
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.sample.measurement import Measurement
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import spherical_jn
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.cache import CacheFolder
 from covdisc_like.models.interpolation import natural_spline
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
-from covdisc_like.window.cache import CacheFolder
 
 BAO_SCALE = 105.0  # Mpc/h; the damping hardly depends on it
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covdisc_like.errors import import_extra
+from covdisc_like.io.cache import cached
 from covdisc_like.models.interpolation import TABLE_K, TABLE_LOG_K, natural_spline
 from covdisc_like.models.linear import BAO_SCALE, LinearPower
 from covdisc_like.models.projection import Distortion
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.cache import cached
 
 # The products of biases that the spectrum is linear in.
 BIAS_PRODUCTS = (

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import hyp2f1
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.table import read_table
+from covdisc_like.io.cache import CacheFolder
+from covdisc_like.io.text.table import read_table
 from covdisc_like.models.linear import LinearPower
-from covdisc_like.window.cache import CacheFolder
 
 BOSS_TEMPLATE = Path(__file__).with_name("boss_template.txt")
 

@@ -17,7 +17,7 @@ from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Parameter
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers import cobaya_driver
-from covdisc_like.samplers.cobaya_theory import LoopTables
+from covdisc_like.samplers.cobaya_theory import CosmologyStage
 from covdisc_like.samplers.files import with_located_files
 
 # The options that decide which parameters there are.
@@ -71,7 +71,9 @@ class PowerMultipoles(Likelihood):
             return {}
         if cobaya_driver.lacks_theory_block():  # Cobaya itself would fail obscurely
             raise LoggedError(self.log, "`fit: direct` needs a `theory` block: add camb or classy.")
-        return {self._tables_name: LoopTables(self.core, self._tables_name, self.timer is not None)}
+        return {
+            self._tables_name: CosmologyStage(self.core, self._tables_name, self.timer is not None)
+        }
 
     def get_requirements(self) -> dict[str, Any]:
         core = self.core

@@ -10,7 +10,7 @@ from covdisc_like.inference.likelihood import SampleLikelihood
 _COLD_MATTER = ("delta_nonu", "delta_nonu")
 
 
-class LoopTables(HelperTheory):
+class CosmologyStage(HelperTheory):
     """Turns the output of camb or classy into one sample's loop integrals and geometry."""
 
     speed = 5

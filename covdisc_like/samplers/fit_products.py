@@ -13,7 +13,7 @@ from cobaya.yaml import yaml_dump
 from covdisc_like.inference.fixed import write_cut_covariance
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
-from covdisc_like.io.power import write_power
+from covdisc_like.io.stored.power import write_power
 from covdisc_like.samplers.cobaya_fit import BestFit
 
 log = logging.getLogger(__name__)

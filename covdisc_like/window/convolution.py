@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.cache import CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_grid
 from covdisc_like.numerics.bessel import (
@@ -24,7 +25,6 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells, triple_means
 from covdisc_like.numerics.power import Power
 from covdisc_like.numerics.spline import spline_matrix
-from covdisc_like.window.cache import CacheFolder, cached
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window, evaluate_table
 

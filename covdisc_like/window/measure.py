@@ -13,7 +13,8 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.catalogue import (
+from covdisc_like.window.counting.binning import make_geometry
+from covdisc_like.window.counting.catalogue import (
     Catalogue,
     Chunk,
     Field,
@@ -21,11 +22,10 @@ from covdisc_like.window.catalogue import (
     Tracer,
     load_catalogue,
 )
-from covdisc_like.window.geometry import make_geometry
-from covdisc_like.window.overlap import joint_points
-from covdisc_like.window.pairs import PairCounter
+from covdisc_like.window.counting.overlap import joint_points
+from covdisc_like.window.counting.pairs import PairCounter
+from covdisc_like.window.counting.tabulate import Correlations, FirstRow, tabulate
 from covdisc_like.window.plane import PlaneWindow
-from covdisc_like.window.tabulate import Correlations, FirstRow, tabulate
 from covdisc_like.window.tracers import TracerPair, TracerWindows, checked_names
 from covdisc_like.window.window import TABLES, Window
 

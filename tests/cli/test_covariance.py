@@ -8,12 +8,12 @@ from gaussian_tracers import TWO, rsd_powers
 
 from covdisc_like.cli import main
 from covdisc_like.cli.statistics import STATISTICS
+from covdisc_like.connected.carry_over import connected_wedges
+from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.angular import (
     angular_correlation_covariance,
     angular_power_covariance,
 )
-from covdisc_like.covariance.carry_over import connected_wedges
-from covdisc_like.covariance.connected import ConnectedCovariance
 from covdisc_like.covariance.cross import cross_power_covariance
 from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.covariance.diagonal import DiagonalCovariance
@@ -22,12 +22,12 @@ from covdisc_like.covariance.projected import projected_power_covariance, projec
 from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_covariance
 from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
-from covdisc_like.io.any_window import write_any_window
-from covdisc_like.io.connected import write_connected
-from covdisc_like.io.field_window import approximate_window, read_field_window
-from covdisc_like.io.matrix import read_covariance
-from covdisc_like.io.power import write_power
-from covdisc_like.io.table import read_table
+from covdisc_like.io.covariances import read_covariance
+from covdisc_like.io.formats.field_window import approximate_window, read_field_window
+from covdisc_like.io.stored.any_window import write_any_window
+from covdisc_like.io.stored.connected import write_connected
+from covdisc_like.io.stored.power import write_power
+from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.power import Power
 from covdisc_like.window.convolution import convolve

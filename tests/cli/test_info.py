@@ -6,10 +6,10 @@ from format_writers import WRITERS, synthetic_spectrum, write_lsstypes_matrix
 from gaussian_window import gaussian_window, toy_power
 
 from covdisc_like.cli import main
+from covdisc_like.io.covariances import write_covariance
 from covdisc_like.io.describe import describe_file
-from covdisc_like.io.matrix import write_covariance
-from covdisc_like.io.power import write_power
-from covdisc_like.io.windows import write_window
+from covdisc_like.io.stored.power import write_power
+from covdisc_like.io.stored.window import write_window
 from covdisc_like.numerics.bins import Bins
 
 SPECTRUM = synthetic_spectrum()

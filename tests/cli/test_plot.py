@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from covdisc_like.cli import main, plot
 from covdisc_like.covariance.multipoles import MultipoleCovariance
-from covdisc_like.io.matrix import write_covariance
-from covdisc_like.io.power import write_power
-from covdisc_like.io.windows import write_window
+from covdisc_like.io.covariances import write_covariance
+from covdisc_like.io.stored.power import write_power
+from covdisc_like.io.stored.window import write_window
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.convolution import convolve
 

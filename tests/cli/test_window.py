@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from covdisc_like.cli import main
-from covdisc_like.io.any_window import read_any_window
 from covdisc_like.io.randoms import read_randoms
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.any_window import read_any_window
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.window.measure import measure_window
 from covdisc_like.window.plane import AngularWindow, ProjectedWindow
 

@@ -21,8 +21,8 @@ from covdisc_like.covariance.angular import angular_power_covariance
 from covdisc_like.covariance.cross import cross_power_covariance
 from covdisc_like.covariance.projected import projected_power_covariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.power import read_power
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.power import Power
 

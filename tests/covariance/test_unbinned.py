@@ -5,8 +5,8 @@ from gaussian_tracers import ONE, Rings, multipoles, rsd_power, rsd_powers, wors
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_covariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.power import read_power
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.bins import Bins
 
 WINDOW, POWER = ONE.windows().window("a"), rsd_powers()["a", "a"]

@@ -10,7 +10,7 @@ from scipy import stats
 
 import covdisc_like as cd
 from covdisc_like.inference.options import Options
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.legendre import wedge_means
 
 WINDOW, MEASURED = cd.read_window(DATA / "window.txt"), cd.read_measurement(DATA / "pk.txt")

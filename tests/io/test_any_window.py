@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.any_window import read_any_window, write_any_window
+from covdisc_like.io.stored.any_window import read_any_window, write_any_window
 from covdisc_like.window.plane import AngularWindow, ProjectedWindow
 from covdisc_like.window.tracers import TracerWindows
 from covdisc_like.window.window import TABLES, EffectiveVolumes

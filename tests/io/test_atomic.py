@@ -72,7 +72,7 @@ def test_running_out_of_space_changes_nothing(result, nameless):
     """The kernel itself refuses the write partway, as on a full disk or at a quota."""
     program = PRELUDE + (
         "import resource\n"
-        "from covdisc_like.io.table import write_table\n"
+        "from covdisc_like.io.text.table import write_table\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))\n"
         "write_table(sys.argv[1], [[1 / 3] * 100] * 100, overwrite=True)\n"
     )

@@ -13,15 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.covariances import read_covariance, write_covariance
 from covdisc_like.io.describe import describe_file
-from covdisc_like.io.field_window import read_field_window
-from covdisc_like.io.matrix import read_covariance, write_covariance
+from covdisc_like.io.formats.field_window import read_field_window
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.mocks import read_mocks
-from covdisc_like.io.power import read_power
 from covdisc_like.io.randoms import read_randoms
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window, write_window
 from covdisc_like.io.window_matrix import read_window_matrix
-from covdisc_like.io.windows import read_window, write_window
 from covdisc_like.numerics.bins import Bins
 
 EXAMPLES = int(os.environ.get("COVDISC_FUZZ_EXAMPLES", 150))

@@ -4,7 +4,7 @@ from format_writers import synthetic_spectrum, write_lsstypes_matrix
 from numpy.testing import assert_allclose, assert_array_equal
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.matrix import read_covariance, write_covariance
+from covdisc_like.io.covariances import read_covariance, write_covariance
 from covdisc_like.numerics.bins import Bins
 
 BINS = Bins([0, 0.1, 0.3], [0.1, 0.2, 1 / 3])

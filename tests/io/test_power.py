@@ -5,7 +5,7 @@ from gaussian_window import toy_power
 from numpy.testing import assert_allclose, assert_array_equal
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.power import read_power, write_power
+from covdisc_like.io.stored.power import read_power, write_power
 from covdisc_like.numerics.power import Power
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.table import read_table, read_table_chunks, write_table
+from covdisc_like.io.text.table import read_table, read_table_chunks, write_table
 
 CLEAN = "# Pshot = 6627.5\n# k P0 P2\n0.0125 6.35e+04 -81.5\n0.0175 6.6e+04 1e-03\n0.0225 5 7\n"
 VALUES = [[0.0125, 63500, -81.5], [0.0175, 66000, 0.001], [0.0225, 5, 7]]

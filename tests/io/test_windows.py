@@ -8,9 +8,13 @@ from scipy.linalg import eigh
 
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.field_window import approximate_window, is_field_window, read_field_window
-from covdisc_like.io.power import read_power
-from covdisc_like.io.windows import read_window, write_window
+from covdisc_like.io.formats.field_window import (
+    approximate_window,
+    is_field_window,
+    read_field_window,
+)
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window, write_window
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import covdisc_like as cd
-from covdisc_like.window import cache
+from covdisc_like.io import cache
 
 
 class Builder:
@@ -91,7 +91,7 @@ def test_a_full_disk_costs_only_a_warning(tmp_path, monkeypatch, caplog):
 def test_ranks_that_start_together_build_once(tmp_path):
     script = f"""
 import time, numpy
-from covdisc_like.window.cache import cached
+from covdisc_like.io.cache import cached
 def build():
     print("built")
     time.sleep(1)

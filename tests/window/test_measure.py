@@ -8,11 +8,11 @@ from synthetic_randoms import chunk, directions, gaussian_blob, shell
 
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.power import read_power
 from covdisc_like.io.randoms import read_randoms
-from covdisc_like.io.windows import read_window
+from covdisc_like.io.stored.power import read_power
+from covdisc_like.io.stored.window import read_window
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.window import catalogue
+from covdisc_like.window.counting import catalogue
 from covdisc_like.window.measure import measure_window
 from covdisc_like.window.plane import AngularWindow, ProjectedWindow
 from covdisc_like.window.window import TABLES, evaluate_table

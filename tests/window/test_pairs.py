@@ -7,9 +7,13 @@ from hypothesis import strategies as st
 from scipy.special import eval_legendre
 from synthetic_randoms import directions, shell
 
-from covdisc_like.window.geometry import make_geometry
-from covdisc_like.window.pairs import PairCounter, rebin
-from covdisc_like.window.points import Points, curve_order, stratified_draw
+from covdisc_like.window.counting.binning import make_geometry
+from covdisc_like.window.counting.pairs import PairCounter, rebin
+from covdisc_like.window.counting.weighted_points import (
+    WeightedPoints,
+    curve_order,
+    stratified_draw,
+)
 
 PRODUCTS = [(0, 0), (0, 1), (1, 0)]
 
@@ -17,7 +21,7 @@ PRODUCTS = [(0, 0), (0, 1), (1, 0)]
 def weighted(positions, rng):
     positions = positions[curve_order(positions)]
     tilt = 1.5 + np.tanh(positions[:, 0] / positions[:, 0].std())
-    return Points(positions, np.array([tilt, rng.uniform(0.5, 2, len(positions))]))
+    return WeightedPoints(positions, np.array([tilt, rng.uniform(0.5, 2, len(positions))]))
 
 
 def count(points, geometry="3d", sight="midpoint", *, pairs=1e9, seed=0, threads=1):
@@ -102,7 +106,7 @@ def test_subsampled_counts_scatter_about_the_complete_count():
 def test_heaps_of_coincident_points_stay_within_the_budget():
     rng = np.random.default_rng(6)
     places = shell(20, rng, 500, 700)
-    heaps = Points(np.repeat(places, 5000, axis=0), np.ones((2, 100_000)))
+    heaps = WeightedPoints(np.repeat(places, 5000, axis=0), np.ones((2, 100_000)))
     tracemalloc.start()
     total = count(heaps, pairs=1e5).sums[0, 0].sum()
     peak = tracemalloc.get_traced_memory()[1]

@@ -7,7 +7,7 @@ from synthetic_randoms import chunk, directions, gaussian_blob
 
 from covdisc_like import Bins, cross_power_covariance
 from covdisc_like.errors import InputError
-from covdisc_like.window.catalogue import NoisyField, Tracer
+from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import measure_tracer_windows
 from covdisc_like.window.plane import AngularWindow
 from covdisc_like.window.window import Window, evaluate_table

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import container, naming, read_npy
-from covdisc_like.io.measurement import Measurement
 from covdisc_like.io.measurements.binning import bin_spectrum
 from covdisc_like.io.measurements.lsstypes import read_lsstypes
 from covdisc_like.io.measurements.nbodykit import read_nbodykit
 from covdisc_like.io.measurements.raw import RawSpectrum
 from covdisc_like.io.measurements.tables import spectrum_from_table
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import Table, read_table
+from covdisc_like.io.text.table import Table, read_table
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
+from covdisc_like.sample.measurement import Measurement
 
 log = logging.getLogger(__name__)
 

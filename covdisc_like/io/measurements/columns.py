@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.heading import simplified
+from covdisc_like.io.text.heading import simplified
 from covdisc_like.numerics.arrays import Array
 
 # A role is a key of this table, "P0", "P2", ... for a named multipole, or "unknown".

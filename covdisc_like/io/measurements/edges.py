@@ -16,7 +16,7 @@ _COARSE_LOG_STEP = 0.15
 
 
 @dataclass(frozen=True)
-class Grid:
+class EvenEdges:
     """The edges origin + i · step, in k or in ln k, for any whole number i."""
 
     origin: float
@@ -39,7 +39,7 @@ def shell_means(edges: Array) -> Array:
     return 0.75 * (lower + upper) * (lower**2 + upper**2) / (lower**2 + lower * upper + upper**2)
 
 
-def infer_grid(k: Array, *, are_centres: bool = False) -> Grid | None:
+def infer_grid(k: Array, *, are_centres: bool = False) -> EvenEdges | None:
     """The evenly or logarithmically spaced bins that these rising k belong to, if that is clear."""
     if len(k) < 3:
         return None
@@ -53,7 +53,7 @@ def infer_grid(k: Array, *, are_centres: bool = False) -> Grid | None:
     return fits[0][0]
 
 
-def _holds(grid: Grid, k: Array) -> bool:
+def _holds(grid: EvenEdges, k: Array) -> bool:
     """Whether each row has a bin of its own, near where its modes would put it."""
     index = grid.index(k)
     if not (np.diff(index) >= 1).all() or index[-1] - index[0] >= 1.5 * len(k):
@@ -79,7 +79,7 @@ def _fit_line(index: Array, x: Array, weights: Array) -> tuple[float, float, flo
     return intercept, slope, np.sqrt(weights @ (x - intercept - slope * index) ** 2) / slope
 
 
-def _linear(k: Array) -> tuple[Grid, float] | None:
+def _linear(k: Array) -> tuple[EvenEdges, float] | None:
     index = _count_bins(k)
     skips = np.diff(index) > 1
     if (skips[1:] & skips[:-1]).any():  # these may as well be wider bins
@@ -95,7 +95,7 @@ def _linear(k: Array) -> tuple[Grid, float] | None:
     if not (scatter < _STRAY / 2 and step > 0):
         return None
 
-    best = Grid(centre - step / 2, step)
+    best = EvenEdges(centre - step / 2, step)
     for grid in _rounder_grids(best, index + 0.5, centres, weights):
         residuals = (centres - grid.origin) / grid.step - index - 0.5
         if np.sqrt(weights @ residuals**2) < 1.5 * scatter + _ROUNDING:
@@ -104,21 +104,23 @@ def _linear(k: Array) -> tuple[Grid, float] | None:
     return (best, scatter + _ROUNDING / 10) if best.origin > -0.05 * step else None
 
 
-def _rounder_grids(fit: Grid, steps: Array, centres: Array, weights: Array) -> Iterator[Grid]:
+def _rounder_grids(
+    fit: EvenEdges, steps: Array, centres: Array, weights: Array
+) -> Iterator[EvenEdges]:
     """Grids near the fitted one that a person might have chosen, the likeliest first."""
     round_steps = [float(f"{fit.step:.{digits}g}") for digits in (1, 2, 3)]
     origins = [float(weights @ (centres - step * steps)) for step in round_steps]
     for step, origin in zip(round_steps[:2], origins, strict=False):
-        yield Grid(round(2 * origin / step) * step / 2, step)
+        yield EvenEdges(round(2 * origin / step) * step / 2, step)
     # Multiples of a box's fundamental wavenumber, from a whole or a half multiple.
     start = round(2 * fit.origin / fit.step) / 2
     step = float((weights * centres) @ (start + steps) / (weights @ (start + steps) ** 2))
-    yield Grid(start * step, step)
+    yield EvenEdges(start * step, step)
     for step, origin in zip(round_steps, origins, strict=True):
-        yield from (Grid(round(origin, decimals), step) for decimals in (3, 4))
+        yield from (EvenEdges(round(origin, decimals), step) for decimals in (3, 4))
 
 
-def _logarithmic(k: Array, are_centres: bool) -> tuple[Grid, float] | None:
+def _logarithmic(k: Array, are_centres: bool) -> tuple[EvenEdges, float] | None:
     # The low bins hold so few modes that these may lie anywhere in them.
     upper = np.log(k[len(k) // 2 :] if len(k) >= 8 else k)
     index = _count_bins(upper)
@@ -128,7 +130,7 @@ def _logarithmic(k: Array, are_centres: bool) -> tuple[Grid, float] | None:
     unit = np.array([[1, np.exp(step)]])
     # k may be the mean over the shell, its geometric centre or its arithmetic centre.
     grids = [
-        Grid(start - offset, step, logarithmic=True)
+        EvenEdges(start - offset, step, logarithmic=True)
         for offset in (np.log(shell_means(unit)[0]), step / 2, np.log(unit.mean()))
     ]
     for grid in grids:

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.heading import header_entries, simplified
-from covdisc_like.io.matrix import header_bins, header_ells
+from covdisc_like.io.covariances import header_bins, header_ells
 from covdisc_like.io.measurements.columns import (
     HOW_TO_NAME,
     WAVENUMBERS,
@@ -17,7 +16,8 @@ from covdisc_like.io.measurements.columns import (
     named_roles,
 )
 from covdisc_like.io.measurements.raw import RawSpectrum
-from covdisc_like.io.table import Table
+from covdisc_like.io.text.heading import header_entries, simplified
+from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import even_ells
 

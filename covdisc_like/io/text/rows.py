@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.cells import Dialect, numeric_share, split_comment, to_number
-from covdisc_like.io.heading import column_names
+from covdisc_like.io.text.cells import Dialect, numeric_share, split_comment, to_number
+from covdisc_like.io.text.heading import column_names
 from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import atomic_write
-from covdisc_like.io.cells import Dialect, split_comment, to_number
 from covdisc_like.io.files import open_text
-from covdisc_like.io.heading import count_familiar_names, header_entries, simplified
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.rows import GROUPED_THOUSANDS, RowLayout, is_row
+from covdisc_like.io.text.cells import Dialect, split_comment, to_number
+from covdisc_like.io.text.heading import count_familiar_names, header_entries, simplified
+from covdisc_like.io.text.rows import GROUPED_THOUSANDS, RowLayout, is_row
 from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)

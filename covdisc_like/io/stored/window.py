@@ -10,9 +10,9 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
-from covdisc_like.io.heading import simplified
 from covdisc_like.io.paths import PathLike, resolve_paths
-from covdisc_like.io.table import Table, read_table, write_table
+from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.window.field import VANISHED, FieldWindow

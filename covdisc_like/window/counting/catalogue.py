@@ -9,7 +9,11 @@ from tqdm import tqdm
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.points import Points, curve_order, stratified_draw
+from covdisc_like.window.counting.weighted_points import (
+    WeightedPoints,
+    curve_order,
+    stratified_draw,
+)
 from covdisc_like.window.window import EffectiveVolumes
 
 # More randoms than this would change a pair count by less than its own noise.
@@ -84,7 +88,7 @@ def _check_amounts(source: object, *, positive: str, not_negative: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RandomsSubset:
     """Randoms in `curve_order`, each of which stands for `galaxies` galaxies."""
 
     positions: Array
@@ -114,7 +118,7 @@ class Sample:
 class Catalogue:
     """A sample of a tracer's randoms, and the integrals of `_POWERS` over all of them."""
 
-    sample: Sample
+    sample: RandomsSubset
     integrals: Array
 
     def fields(self, name: str, galaxies: Array, nbar: Array, weight: Array) -> dict[Field, Array]:
@@ -125,10 +129,10 @@ class Catalogue:
             rows[Field(kind, name, name)] = row * (self.integrals[number] / row.sum())
         return rows
 
-    def points(self, name: str) -> tuple[list[Field], Points]:
+    def points(self, name: str) -> tuple[list[Field], WeightedPoints]:
         sample = self.sample
         rows = self.fields(name, sample.galaxies, sample.nbar, sample.weight)
-        return list(rows), Points(sample.positions, np.array(list(rows.values())))
+        return list(rows), WeightedPoints(sample.positions, np.array(list(rows.values())))
 
     @property
     def volumes(self) -> EffectiveVolumes:
@@ -171,7 +175,7 @@ def load_catalogue(
     order = curve_order(rows[:, :3])
     nbar, weight, multiplicity = (rows[order, column] for column in (3, 4, 5))
     galaxies = multiplicity * integrals[3] / (multiplicity @ weight)
-    return Catalogue(Sample(rows[order, :3], nbar, weight, galaxies), integrals)
+    return Catalogue(RandomsSubset(rows[order, :3], nbar, weight, galaxies), integrals)
 
 
 def _keep_lowest_keys(held: list[Array]) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from covdisc_like.covariance.contraction import gauss_panels
+from covdisc_like.covariance.machinery.contraction import gauss_panels
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.filters import even_legendre
 from covdisc_like.numerics.series import continued_multipoles

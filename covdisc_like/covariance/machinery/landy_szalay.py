@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from covdisc_like.covariance.band_powers import at_mu
-from covdisc_like.covariance.contraction import (
-    Grid,
+from covdisc_like.covariance.machinery.band_powers import at_mu
+from covdisc_like.covariance.machinery.contraction import (
+    IntegrationGrid,
     Profiles,
     Statistic,
     gauss_panels,
     panel_quadrature,
 )
-from covdisc_like.covariance.survey import Survey
+from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_kernel_bytes, check_operations
 from covdisc_like.numerics.arrays import Array
@@ -42,7 +42,7 @@ _INVERSE_DEGREES, _INVERSE_TOLERANCE = (2, 6, 10, 16, 24, 40), 5e-4
 _OPERATIONS_PER_TRANSFORMED_VALUE = 1000
 
 
-class PairCounts:
+class LandySzalay:
     """Landy-Szalay `filters` of ξ(s, μ) in shells; or, without them, ξ in rings of a plane.
 
     `field` holds the multipoles of the field window at the points `s`, with shape (ell, s).
@@ -73,7 +73,7 @@ class PairCounts:
     def quadrature(self, s: Array, tables: Array, dimension: int) -> tuple[Array, Array]:
         return panel_quadrature(s, tables, self._panels(s[-1]), _PANEL_ORDER, dimension)
 
-    def profiles(self, powers: Sequence[Power], grid: Grid) -> Profiles:
+    def profiles(self, powers: Sequence[Power], grid: IntegrationGrid) -> Profiles:
         if grid.dimension > self._dimension:
             return self._in_three_dimensions(powers, grid)
         white, multipoles = self._convolved(powers, grid.s)
@@ -186,10 +186,10 @@ class PairCounts:
         result /= s[:, None] ** (self._dimension / 2)
         return white, result
 
-    def _in_three_dimensions(self, powers: Sequence[Power], grid: Grid) -> Profiles:
+    def _in_three_dimensions(self, powers: Sequence[Power], grid: IntegrationGrid) -> Profiles:
         """A profile in the plane, drawn out along the line of sight and expanded in multipoles."""
         nodes, lengths = gauss_panels(self._panels(grid.s[-1]), _PANEL_ORDER)
-        flat = self.profiles(powers, Grid(nodes, np.zeros(1), 0, 2))(slice(None))[..., 0]
+        flat = self.profiles(powers, IntegrationGrid(nodes, np.zeros(1), 0, 2))(slice(None))[..., 0]
         edges = np.r_[0, np.cumsum(lengths)]
         to_mu = even_legendre(grid.degree, grid.mu)
 
@@ -213,7 +213,7 @@ def pair_counts(
         raise InputError(
             f"The bins run to {bins.upper[-1]:g}, but the window ends at {s[-1]:g}. Cut the bins."
         )
-    return [Statistic(PairCounts(bins, s, survey.field(pair), filters), pair) for pair in spectra]
+    return [Statistic(LandySzalay(bins, s, survey.field(pair), filters), pair) for pair in spectra]
 
 
 def warn_of_short_power(survey: Survey, bins: Bins) -> None:

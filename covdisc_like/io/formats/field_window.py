@@ -7,10 +7,14 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
-from covdisc_like.io.heading import simplified
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import Table, read_table
-from covdisc_like.io.windows import has_covariance_windows, warn_if_cut_short, window_from_table
+from covdisc_like.io.stored.window import (
+    has_covariance_windows,
+    warn_if_cut_short,
+    window_from_table,
+)
+from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.text.table import Table, read_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.window.field import FieldWindow, approximate_window

@@ -12,7 +12,7 @@ _CURVE_BITS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class WeightedPoints:
     """Positions (point, 3) and weights (field, point), with ∫ A f = Σ weights[A] f(positions).
 
     Subsamples are evenly spread only if neighbours in the list are neighbours in space, which

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from covdisc_like.io.cells import to_number
+from covdisc_like.io.text.cells import to_number
 
 _FURTHER_ENTRY = re.compile(r"[\s,;]+(?=[A-Za-z_][\w()+]*\s*=)")
 _UNITS = re.compile(

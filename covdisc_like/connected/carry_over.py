@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.covariance.connected import ConnectedCovariance
-from covdisc_like.covariance.contraction import Statistic
-from covdisc_like.covariance.pair_counts import PairCounts
-from covdisc_like.covariance.survey import Survey
+from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.machinery.contraction import Statistic
+from covdisc_like.covariance.machinery.landy_szalay import LandySzalay
+from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
@@ -62,7 +62,7 @@ def connected_pair_counts(
 
     responses = []
     for estimator, pair, _ in statistics:
-        assert isinstance(estimator, PairCounts)
+        assert isinstance(estimator, LandySzalay)
         responses.append(survey.normalisation(pair) * estimator.response(spectra, connected.ells))
     factors = np.concatenate(responses, axis=1)
     return factors.T @ factors

@@ -18,7 +18,8 @@ from itertools import product
 import numpy as np
 from scipy.special import spherical_jn
 
-from covdisc_like.covariance.kernel import CovarianceKernel
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
+from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size, check_operations
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bessel import bin_polynomials, window_quadrature
@@ -26,7 +27,6 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import Filters, even_legendre
 from covdisc_like.numerics.legendre import even_ells, legendre_table, wigner_3j_squared
 from covdisc_like.numerics.series import continued_multipoles
-from covdisc_like.window.cache import Arrays, CacheFolder, cached
 from covdisc_like.window.window import Window
 
 ANCHORS = (*range(0, 17, 2), 22, 30, 42, 60, 86, 128, 200, 340, 640, 1280)

@@ -6,8 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0
 
-from covdisc_like.covariance.contraction import Grid, Profiles, Statistic, panel_quadrature
-from covdisc_like.covariance.survey import Survey
+from covdisc_like.covariance.machinery.contraction import (
+    IntegrationGrid,
+    Profiles,
+    Statistic,
+    panel_quadrature,
+)
+from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.limits import check_kernel_bytes, check_operations
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bessel import blocks, spherical_bessels, window_quadrature
@@ -63,7 +68,7 @@ class BandPowers:
         )
         return np.r_[nodes, outer], np.c_[weights, outer_weights]
 
-    def profiles(self, powers: Sequence[Power], grid: Grid) -> Profiles:
+    def profiles(self, powers: Sequence[Power], grid: IntegrationGrid) -> Profiles:
         """R_L(s) = i^L ⟨(F P)_L(k) j_L(ks)⟩ over each bin, or ⟨P(k) J_0(ks)⟩ in a plane."""
         reach = np.minimum(_REACH / self.bins.widths, grid.s[-1])
         owner, k, weights = self._panels(reach)

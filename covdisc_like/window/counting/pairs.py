@@ -15,8 +15,8 @@ import numpy as np
 from tqdm import tqdm
 
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.geometry import ROWS, Geometry
-from covdisc_like.window.points import Points
+from covdisc_like.window.counting.binning import ROWS, PairBinning
+from covdisc_like.window.counting.weighted_points import WeightedPoints
 
 Products: TypeAlias = Sequence[tuple[int, int]]
 
@@ -47,13 +47,15 @@ class PairCounts:
 class PairCounter:
     """Counts up to about `pairs` pairs in each octave."""
 
-    geometry: Geometry
+    geometry: PairBinning
     pairs: float
     rng: np.random.Generator
     threads: int
     progress: bool
 
-    def __call__(self, points: Points, products: Products, *, n_variances: int) -> PairCounts:
+    def __call__(
+        self, points: WeightedPoints, products: Products, *, n_variances: int
+    ) -> PairCounts:
         """Σ weights[a, i] × weights[b, j] over ordered pairs (i, j), for each (a, b) in `products`.
 
         Pairs of points that coincide are left out, and with them the catalogue's own shot noise.
@@ -91,7 +93,9 @@ class PairCounter:
         work = round(self._budget(share))
         return work if share < last_share else work + self._work_left(share / 6, last_share)
 
-    def _slices(self, points: Points, share: float) -> list[tuple[Points, Points]]:
+    def _slices(
+        self, points: WeightedPoints, share: float
+    ) -> list[tuple[WeightedPoints, WeightedPoints]]:
         """Pairs of subsamples whose counts add up to an unbiased estimate of the complete count.
 
         Large subsamples that are dealt into slices, with pairs taken only within a slice, use
@@ -107,7 +111,7 @@ class PairCounter:
         size = max(math.sqrt(count * product), product / len(points))
         near, far = (points.subsample(size, self.rng).deal(count, self.rng) for _ in range(2))
         return [
-            (Points(one.positions, count * one.weights), other)
+            (WeightedPoints(one.positions, count * one.weights), other)
             for one, other in zip(near, far, strict=True)
         ]
 
@@ -116,8 +120,8 @@ class PairCounter:
 class _Octave:
     """The pairs within each slice whose distance is above `floor`, and up to `reach`."""
 
-    geometry: Geometry
-    slices: Sequence[tuple[Points, Points]]
+    geometry: PairBinning
+    slices: Sequence[tuple[WeightedPoints, WeightedPoints]]
     products: Products
     n_variances: int
     floor: float
@@ -178,7 +182,7 @@ def _tree(positions: Array) -> Any:
     return KDTree(positions, leafsize=32, balanced_tree=False, compact_nodes=False)
 
 
-def _join(geometry: Geometry, octaves: Sequence[tuple[float, Array]], n_sums: int) -> PairCounts:
+def _join(geometry: PairBinning, octaves: Sequence[tuple[float, Array]], n_sums: int) -> PairCounts:
     """Add the octaves up on one grid, on which each keeps its own rows."""
     outer = [np.linspace(reach / 2, reach, ROWS // 2 + 1) for reach, _ in octaves]
     edges = np.unique(np.concatenate([*outer, np.linspace(0, octaves[-1][0], ROWS + 1)]))

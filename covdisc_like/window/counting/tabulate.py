@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.geometry import Geometry
-from covdisc_like.window.pairs import PairCounts, rebin
+from covdisc_like.window.counting.binning import PairBinning
+from covdisc_like.window.counting.pairs import PairCounts, rebin
 from covdisc_like.window.window import evaluate_table
 
 # Small separations are merged until a row's relative noise is below this floor, or below
@@ -35,7 +35,7 @@ class Correlations(NamedTuple):
 
 
 def tabulate(
-    counts: PairCounts, geometry: Geometry, owners: Sequence[Collection[int]]
+    counts: PairCounts, geometry: PairBinning, owners: Sequence[Collection[int]]
 ) -> Correlations:
     """Divide the counts by their bins' volumes, after merging noisy bins at small separations.
 

@@ -6,7 +6,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
 from covdisc_like.io.measurements import read_raw_spectrum
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import write_table
+from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.power import Power
 
 

@@ -21,7 +21,7 @@ ROWS = 128
 _COLUMNS = 256
 
 
-class Geometry(ABC):
+class PairBinning(ABC):
     cells: int
     diameter = np.inf
 
@@ -53,7 +53,7 @@ class Geometry(ABC):
         return distance
 
 
-class Sphere(Geometry):
+class AngularBinning(PairBinning):
     """Unit vectors, binned by chord c. The cap within c has area πc², with no approximation."""
 
     cells = ROWS
@@ -67,7 +67,7 @@ class Sphere(Geometry):
 
 
 @dataclass(frozen=True)
-class _Volume(Geometry):
+class _Volume(PairBinning):
     line_of_sight: str
     cells = ROWS * _COLUMNS
 
@@ -94,7 +94,7 @@ class _Volume(Geometry):
 
 
 @dataclass(frozen=True)
-class Multipoles(_Volume):
+class MultipoleBinning(_Volume):
     """Bins in s and in √(1 − |μ|), which resolves both a thin shell and a pencil beam."""
 
     ell_max: int
@@ -120,7 +120,7 @@ class Multipoles(_Volume):
         return 3 / 4 * np.diff(edges**4) / np.diff(edges**3)
 
 
-class Transverse(_Volume):
+class TransverseBinning(_Volume):
     """Bins in s √(1 − μ²). They are fine, since a distant pair can lie along the line of sight."""
 
     def cell_indices(self, s: Array, near: Array, far: Array, reach: float) -> list[np.ndarray]:
@@ -133,7 +133,7 @@ class Transverse(_Volume):
         return np.linspace(0, reach, self.cells + 1)
 
 
-def make_geometry(name: str, *, line_of_sight: str, ell_max: int) -> Geometry:
+def make_geometry(name: str, *, line_of_sight: str, ell_max: int) -> PairBinning:
     if line_of_sight not in LINES_OF_SIGHT:
         raise InputError(
             f"The line of sight {line_of_sight!r} is none of {', '.join(LINES_OF_SIGHT)}."
@@ -141,9 +141,9 @@ def make_geometry(name: str, *, line_of_sight: str, ell_max: int) -> Geometry:
     if ell_max not in range(0, MAX_WINDOW_ELL + 1, 2):
         raise InputError(f"ell_max must be even and from 0 to {MAX_WINDOW_ELL}, but is {ell_max}.")
     geometries = {
-        "3d": Multipoles(line_of_sight, int(ell_max)),
-        "angular": Sphere(),
-        "projected": Transverse(line_of_sight),
+        "3d": MultipoleBinning(line_of_sight, int(ell_max)),
+        "angular": AngularBinning(),
+        "projected": TransverseBinning(line_of_sight),
     }
     if name not in geometries:
         raise InputError(f"The geometry {name!r} is none of {', '.join(geometries)}.")

@@ -21,7 +21,7 @@ class CovarianceKernel(ABC):
     def from_nodes(self, power: Array) -> Array:
         """The covariance from the power at the nodes, with shape (ell, bin, node)."""
 
-    def _for_refreshes(self) -> "CovarianceKernel":
+    def for_refreshes(self) -> "CovarianceKernel":
         """A kernel that may trade the last digits, and so smoothness in the power, for speed."""
         return self
 

@@ -15,7 +15,7 @@ from covdisc_like.io.atomic import atomic_write
 from covdisc_like.io.files import container, naming, read_npy
 from covdisc_like.io.lsstypes import observed_layout, open_tree, real_array, tree_kind
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import Table, read_table, write_table
+from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covdisc_like.covariance.connected import ConnectedCovariance
+from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.table import read_table, write_table
+from covdisc_like.io.text.table import read_table, write_table
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points
 

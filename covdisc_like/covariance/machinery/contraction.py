@@ -16,7 +16,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from covdisc_like.covariance.survey import Survey
+from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.limits import check_kernel_bytes, check_operations
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bessel import blocks
@@ -28,7 +28,7 @@ from covdisc_like.window.window import evaluate_table
 _BLOCK_VALUES = 2**21
 
 
-class Grid(NamedTuple):
+class IntegrationGrid(NamedTuple):
     """Where the integrand is needed. Profiles may drop their multipoles above `degree`."""
 
     s: Array
@@ -56,7 +56,7 @@ class Estimator(Protocol):
     def quadrature(self, s: Array, tables: Array, dimension: int) -> tuple[Array, Array]:
         """Nodes, and weights (row, node) that integrate profiles against each window table."""
 
-    def profiles(self, powers: Sequence[Power], grid: Grid) -> Profiles: ...
+    def profiles(self, powers: Sequence[Power], grid: IntegrationGrid) -> Profiles: ...
 
 
 class Statistic(NamedTuple):
@@ -121,7 +121,7 @@ def panel_quadrature(
 
 def _integration(
     survey: Survey, rows: Sequence[Statistic], columns: Sequence[Statistic]
-) -> tuple[Grid, Array, Array]:
+) -> tuple[IntegrationGrid, Array, Array]:
     """The grid, weights (table, pair, pair, ell, s), and weighted L_ℓ with shape (ell, mu)."""
     windows = survey.windows
     dimension = 3 if windows.geometry == "3d" else 2
@@ -130,7 +130,7 @@ def _integration(
     s, weights = rows[0].estimator.quadrature(windows.s, flat, dimension)
     weights = weights.reshape(*tables.shape[:-1], -1)
     if dimension == 2:
-        return Grid(s, np.zeros(1), 0, 2), weights, np.ones((1, 1))
+        return IntegrationGrid(s, np.zeros(1), 0, 2), weights, np.ones((1, 1))
 
     estimators = [statistic.estimator for statistic in (*rows, *columns)]
     power_degree = max(power.ells[-1] for power in survey.powers.values())
@@ -141,7 +141,11 @@ def _integration(
     breaks = np.unique(np.concatenate([estimator.breaks for estimator in estimators]))
     mu, mu_weights = mu_quadrature(breaks, degree + finite + windows.ells[-1])
     check_kernel_bytes(weights.nbytes)
-    return Grid(s, mu, degree, 3), weights, even_legendre(windows.ells[-1], mu) * mu_weights
+    return (
+        IntegrationGrid(s, mu, degree, 3),
+        weights,
+        even_legendre(windows.ells[-1], mu) * mu_weights,
+    )
 
 
 def _terms(

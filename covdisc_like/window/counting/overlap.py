@@ -16,8 +16,8 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.catalogue import Catalogue, Field, Sample
-from covdisc_like.window.points import Points, curve_order
+from covdisc_like.window.counting.catalogue import Catalogue, Field, RandomsSubset
+from covdisc_like.window.counting.weighted_points import WeightedPoints, curve_order
 
 _VOTERS = 96
 # The distance between the centroids of the two tracers' voters, over the radius that holds them,
@@ -35,7 +35,7 @@ def joint_points(
     size: float,
     rng: np.random.Generator,
     threads: int,
-) -> tuple[list[Field], Points]:
+) -> tuple[list[Field], WeightedPoints]:
     """The fields that are not zero, and up to `size` randoms of each tracer that carry them all.
 
     The galaxies that two tracers share are spread like the smaller of their two n̄, which is exact
@@ -68,11 +68,13 @@ def joint_points(
         share = _shared_part(shared.get(frozenset((first, second)), 0), common, first, second)
         rows[Field("noise", first, second)] = share * common * weight[a] * weight[b]
     fields = [field for field, row in rows.items() if row.any()]
-    return fields, Points(positions, np.array([rows[f] for f in fields]))[curve_order(positions)]
+    return fields, WeightedPoints(positions, np.array([rows[f] for f in fields]))[
+        curve_order(positions)
+    ]
 
 
-def _at_random(whole: Sample, size: float, rng: np.random.Generator) -> Sample:
-    """About `size` of the randoms. Unlike `Sample.thinned`, this keeps close pairs unbiased."""
+def _at_random(whole: RandomsSubset, size: float, rng: np.random.Generator) -> RandomsSubset:
+    """About `size` of the randoms. Unlike `thinned`, this keeps close pairs unbiased."""
     chance = min(size / len(whole), 1)
     kept = whole[rng.random(len(whole)) < chance]
     return replace(kept, galaxies=kept.galaxies / chance)
@@ -88,7 +90,11 @@ def _shared_part(n_shared: float, common: Array, first: str, second: str) -> flo
 
 
 def _window_at(
-    samples: Sequence[Sample], tracer: Sample, whole: Sample, rng: np.random.Generator, threads: int
+    samples: Sequence[RandomsSubset],
+    tracer: RandomsSubset,
+    whole: RandomsSubset,
+    rng: np.random.Generator,
+    threads: int,
 ) -> Array:
     """One tracer's n̄ and w at the points of all the samples, with shape (2, point).
 

@@ -1,0 +1,1 @@
+"""The connected covariance, which the paper leaves to mocks."""

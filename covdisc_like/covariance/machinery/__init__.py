@@ -1,0 +1,1 @@
+"""The integrals and kernels that the statistics of the folder above share."""

@@ -1,0 +1,1 @@
+"""The formats that other codes write, a file for each."""

@@ -1,0 +1,1 @@
+"""From random catalogues to window tables, by counting pairs."""
