@@ -1,7 +1,7 @@
 """Windows of two-dimensional statistics: on the sky, and projected along the line of sight."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class PlaneWindow:
         )
 
     def _as_monopoles(self) -> Window:
-        tables = {name: np.asarray(getattr(self, name))[None] for name in TABLES}
+        tables: dict[str, Any] = {name: np.asarray(getattr(self, name))[None] for name in TABLES}
         return Window(
             s=self.s, w0=self.w0, s0=self.s0, measured_volumes=self.measured_areas, **tables
         )

@@ -8,6 +8,7 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.window.counts import COUNT_TABLES, SUMS, CountWindows
 
 TABLES = ("field", "signal", "cross", "noise")
 
@@ -33,6 +34,9 @@ class Window:
     `signal` is Q_𝒲 = 𝒲 ⋆ 𝒲, `cross` is Q_× = 𝒲 ⋆ 𝒮 and `noise` is Q_𝒮 = 𝒮 ⋆ 𝒮, for the
     covariance. `w0` and `s0` are ∫𝒲 and ∫𝒮. Nothing is rescaled. `measured_volumes` come from
     sums over the randoms, so they include structure that is finer than the first row.
+
+    `own_w0` is ∫𝒲 too, but stays so when `for_estimator` changes `w0`. `estimator_alpha` is the α
+    in 𝒮, and `counts` is what the connected part needs; each is None where it is not known.
     """
 
     s: Array
@@ -43,6 +47,9 @@ class Window:
     w0: float
     s0: float
     measured_volumes: EffectiveVolumes | None = None
+    own_w0: float = 0.0  # 0 stands for `w0`
+    estimator_alpha: float | None = None
+    counts: CountWindows | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "s", frozen_grid(self.s, "The window's s"))
@@ -52,6 +59,9 @@ class Window:
             object.__setattr__(self, name, table)
         if not (0 < self.w0 < np.inf and 0 <= self.s0 < np.inf):
             raise InputError(f"A window needs W0 > 0 and S0 >= 0, but has {self.w0} and {self.s0}.")
+        object.__setattr__(self, "own_w0", self.own_w0 or self.w0)
+        if self.counts and self.counts.count.shape[-1] != self.s.size:
+            raise InputError("The count windows must have the same rows as the window.")
 
     @property
     def ells(self) -> tuple[int, ...]:
@@ -117,7 +127,41 @@ class Window:
         if self.measured_volumes and other.measured_volumes:
             zero_lag = sum(_sums(w.w0, w.s0) / np.array(w.volumes) for w in (self, other))
             volumes = _volumes(w0, s0, np.asarray(zero_lag))
-        return replace(self, s=s, w0=w0, s0=s0, measured_volumes=volumes, **tables)  # type: ignore[arg-type]
+        return replace(
+            self,
+            s=s,
+            w0=w0,
+            s0=s0,
+            measured_volumes=volumes,
+            own_w0=self.own_w0 + other.own_w0,
+            estimator_alpha=_joint_alpha(self, other),
+            counts=_joint_counts(self, other, s),
+            **tables,  # type: ignore[arg-type]
+        )
+
+
+def _joint_alpha(first: Window, second: Window) -> float | None:
+    """The α for which S0 = (1 + α) ∫n̄w² still holds in the sum of two regions."""
+    if first.estimator_alpha is None or second.estimator_alpha is None:
+        return None
+    if first.estimator_alpha == second.estimator_alpha or not first.s0 + second.s0:
+        return first.estimator_alpha
+    without_alpha = first.s0 / (1 + first.estimator_alpha) + second.s0 / (
+        1 + second.estimator_alpha
+    )
+    return (first.s0 + second.s0) / without_alpha - 1
+
+
+def _joint_counts(first: Window, second: Window, s: Array) -> CountWindows | None:
+    if first.counts is None or second.counts is None:
+        return None
+    tables = {
+        name: evaluate_table(first.s, getattr(first.counts, name), s)
+        + evaluate_table(second.s, getattr(second.counts, name), s)
+        for name in COUNT_TABLES
+    }
+    sums = {powers: first.counts.sums[powers] + second.counts.sums[powers] for powers in SUMS}
+    return CountWindows(sums, first.counts.self_pairs + second.counts.self_pairs, **tables)
 
 
 def _sums(w0: float, s0: float) -> Array:

@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Iterable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,9 @@ def window_from_table(table: Table) -> Window:
     table.check_rising(s, "s")
     matches = (re.fullmatch(r"q(?:field|w|x|s)(\d\d?)", simplified(name)) for name in table.names)
     ells = even_ells(max((int(match[1]) for match in matches if match), default=0))
-    tables = {name: _multipoles(table, prefix, ells) for name, prefix in _PREFIXES.items()}
+    tables: dict[str, Any] = {
+        name: _multipoles(table, prefix, ells) for name, prefix in _PREFIXES.items()
+    }
     with naming(path):
         window = Window(s=s, w0=w0, s0=s0, measured_volumes=_volumes(table), **tables)
     if not (window.field[0].max() > 0 and window.signal[0].max() > 0):
