@@ -55,9 +55,10 @@ def read_measurement(
     # Whatever overflows or is not a number is refused afterwards, with its line.
     with naming(source), np.errstate(all="ignore"):
         wedges = None if mu_edges is None else frozen_array(mu_edges, "mu_edges")
-        raw = read_raw_spectrum(source, ells=ells, mu_edges=wedges, names=names)
+        whole = _whole_file(source, ells, wedges, names)
+        raw = _selected(whole, ells, wedges)
         raw = _without_shot_noise(raw, shot_noise, subtract_shot_noise)
-        return bin_spectrum(raw, bins=bins, rebin=int(rebin))
+        return bin_spectrum(raw, whole, bins=bins, rebin=int(rebin))
 
 
 def read_raw_spectrum(
@@ -68,14 +69,22 @@ def read_raw_spectrum(
     names: Sequence[str] | None = None,
 ) -> RawSpectrum:
     """A file's even multipoles in rising order, or its wedges of μ ≥ 0, row by row."""
+    return _selected(_whole_file(path, ells, mu_edges, names), ells, mu_edges)
+
+
+def _whole_file(
+    path: Path, ells: Sequence[int] | None, mu_edges: Array | None, names: Sequence[str] | None
+) -> RawSpectrum:
     kind = container(path)
     if kind == "json":
-        raw = read_nbodykit(path)
-    elif kind == "hdf5":
-        raw = read_lsstypes(path)
-    else:
-        table = _npy_table(path) if kind == "npy" else read_table(path, real_part=True)
-        raw = spectrum_from_table(table, ells=ells, mu_edges=mu_edges, names=names)
+        return read_nbodykit(path)
+    if kind == "hdf5":
+        return read_lsstypes(path)
+    table = _npy_table(path) if kind == "npy" else read_table(path, real_part=True)
+    return spectrum_from_table(table, ells=ells, mu_edges=mu_edges, names=names)
+
+
+def _selected(raw: RawSpectrum, ells: Sequence[int] | None, mu_edges: Array | None) -> RawSpectrum:
     if raw.mu_edges is None:
         if mu_edges is not None:
             raise InputError("mu_edges was given, but it holds multipoles.")

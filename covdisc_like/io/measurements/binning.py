@@ -10,7 +10,7 @@ from covdisc_like.io.measurements.raw import RawSpectrum
 from covdisc_like.limits import check_bin_count
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.measurement import Measurement
+from covdisc_like.sample.measurement import FileLayout, Measurement
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +19,13 @@ _ASK = "Give the edges (k_edges: MIN, MAX, STEP or a list), or add columns k_min
 _SAME_EDGE = 2e-3
 
 
-def bin_spectrum(raw: RawSpectrum, *, bins: Bins | None, rebin: int) -> Measurement:
-    """Settle the bins, merge `rebin` rows into each, and drop those that are empty."""
+def bin_spectrum(
+    raw: RawSpectrum, whole: RawSpectrum, *, bins: Bins | None, rebin: int
+) -> Measurement:
+    """Settle the bins, merge `rebin` rows into each, and drop those that are empty.
+
+    `raw` holds the components that were selected from the `whole` file.
+    """
     filled = _filled_rows(raw)
     edges, groups = _edges_and_groups(raw, filled, bins)
     if rebin > 1:
@@ -37,10 +42,14 @@ def bin_spectrum(raw: RawSpectrum, *, bins: Bins | None, rebin: int) -> Measurem
     starts = np.flatnonzero(np.diff(groups[used], prepend=-1))
     k, values = raw.k[used], raw.values[:, used]
     modes = None if raw.modes is None else raw.modes[:, used]
+    bin_of_row = np.where(used, np.cumsum(kept)[groups] - 1, -1)
+    shares = np.zeros(raw.values.shape)
+    shares[:, used] = 1
     if len(starts) < used.sum():
         weights = _shell_weights(raw, filled)[None, used] if modes is None else modes
         values = _average(values, weights, starts)
         k = _average(k, weights.sum(axis=0), starts)
+        shares[:, used] = weights / np.add.reduceat(weights, starts, axis=1)[:, bin_of_row[used]]
     if modes is not None:
         modes = np.add.reduceat(modes.sum(axis=0) if raw.mu_edges is not None else modes[0], starts)
     return Measurement(
@@ -54,6 +63,8 @@ def bin_spectrum(raw: RawSpectrum, *, bins: Bins | None, rebin: int) -> Measurem
         shot_noise=raw.shot_noise,
         normalisation=raw.normalisation,
         format=raw.format,
+        rescaled=raw.rescaled,
+        file_layout=FileLayout(whole.ells, len(whole.values), len(raw.k), bin_of_row, shares),
     )
 
 

@@ -29,6 +29,7 @@ class RawSpectrum:
     normalisation: float | None = None
     holds_shot_noise: bool = False
     line_numbers: np.ndarray | None = None
+    rescaled: bool = False
 
     def error(self, row: int, cause: str, *, component: int = 0) -> InputError:
         if self.line_numbers is None:

@@ -24,7 +24,8 @@ from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+# The newest version that can be read, by the header's `content`. Any other content is at 1.
+_NEWEST_VERSIONS = {"window": 2}
 _VERSION_KEY = "covdisc_format"
 # Between two lines '### header ###', everything is text, with or without a comment mark.
 _FENCE = "header ###"
@@ -161,16 +162,18 @@ def write_table(
     *,
     names: Sequence[str] = (),
     header: Mapping[str, object] = MappingProxyType({}),
+    version: int = 1,
     overwrite: bool = False,
 ) -> None:
     """Write rows that `numpy.loadtxt` and `read_table` read back exactly; gzip for a .gz name.
 
-    The values of `header` are text, numbers or lists of numbers; None is left out.
+    The values of `header` are text, numbers or lists of numbers; None is left out. `version` is
+    that of the stored format, which the header's `content` names.
     """
     rows = np.asarray(values, dtype=float)
     if rows.ndim != 2 or len(names) not in (0, rows.shape[1]):
         raise InputError(f"Cannot write shape {rows.shape} as a table with {len(names)} names.")
-    entries = {_VERSION_KEY: FORMAT_VERSION, **header}
+    entries = {_VERSION_KEY: version, **header}
     heading = [f"{name} = {_spell(value)}" for name, value in entries.items() if value is not None]
     heading += [" ".join(names)] if names else []
     with (
@@ -192,10 +195,11 @@ def _spell(value: object) -> str:
 
 def _check_version(table: Table) -> None:
     version = table.number(_VERSION_KEY)
-    if version is not None and version > FORMAT_VERSION:
+    newest = _NEWEST_VERSIONS.get((table.text("content") or "").lower(), 1)
+    if version is not None and version > newest:
         raise InputError(
             f"{table.path} has format version {version:g}, but this covdisc-like reads up to "
-            f"version {FORMAT_VERSION}. Upgrade covdisc-like."
+            f"version {newest}. Upgrade covdisc-like."
         )
 
 
