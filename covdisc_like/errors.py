@@ -3,6 +3,9 @@
 import importlib
 from types import ModuleType
 
+# What each extra of pyproject.toml installs. Naming it works however this package was installed.
+EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5": "h5py>=3.8"}
+
 
 class InputError(ValueError):
     """A file, option or argument cannot be used. The message names it and says why."""
@@ -13,7 +16,8 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise InputError(
-            f"{purpose} needs {module.partition('.')[0]}, which did not import ({error}). "
-            f'In the covdisc-like folder, run: pip install ".[{extra}]"'
+            f"{purpose} needs {package}, which did not import ({error}). "
+            f'Run: pip install "{EXTRA_REQUIREMENTS.get(extra, package)}"'
         ) from error

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -13,9 +13,20 @@ from covdisc_like.io.paths import PathLike, expand_path
 _DESCRIPTORS = Path("/proc/self/fd")
 
 
-def check_writable(path: PathLike, *, overwrite: bool) -> Path:
-    """Refuse an output that exists or cannot be made. Call it before the slow work."""
+def check_writable(
+    path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike | None] = ()
+) -> Path:
+    """Refuse an output that exists or cannot be made. Call it before the slow work.
+
+    An output that is the same file as any of `inputs`, by name or through a link, is refused even
+    with `overwrite`. Inputs that are None or missing are passed over.
+    """
     target = expand_path(path, what="The output")
+    for source in inputs:
+        if source is not None and _is_same_file(target, source):
+            raise InputError(
+                f"The output {target} would destroy the input {source}. Choose another output."
+            )
     if target.is_dir():
         raise InputError(f"The output {target} is a folder. Give a file name.")
     if target.exists() and not target.is_file():
@@ -57,6 +68,14 @@ def atomic_write(path: PathLike, *, overwrite: bool = False) -> Iterator[BinaryI
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _is_same_file(target: Path, source: PathLike) -> bool:
+    try:
+        # Resolved first, because writing makes the missing folder of a name like new/../pk.txt.
+        return target.resolve().samefile(expand_path(source, what="The input"))
+    except (InputError, OSError):  # a bad input is for its reader to report
+        return False
 
 
 def _open_nameless(folder: Path) -> BinaryIO | None:

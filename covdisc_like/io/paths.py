@@ -13,25 +13,46 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|([A-Za-z_]\w*))")
 
 
+class _ExpandedPath(type(Path())):  # type: ignore[misc]
+    """A name in which `$` and `~` stand for themselves, as they do in any name made from it."""
+
+
 def expand_path(text: PathLike, *, what: str) -> Path:
-    """Expand `~`, `$NAME` and `${NAME}`. An unset variable is an error, not an empty string."""
+    """Expand `~`, `$NAME` and `${NAME}`. An unset variable is an error, not an empty string.
+
+    A name is expanded once: the result, and any path made from it, passes through unchanged. So
+    does the name of a file or folder that exists as written.
+    """
+    if isinstance(text, _ExpandedPath):
+        return text
     if not isinstance(text, str | os.PathLike) or not os.fspath(text) or "\0" in os.fspath(text):
         raise InputError(f"{what} must be a file name, but is {text!r}.")
     written = os.fspath(text)
     if os.path.lexists(written):
-        return Path(written)
+        return _ExpandedPath(written)
 
     def value_of(match: re.Match[str]) -> str:
         name = match[1] or match[2]
-        if not os.environ.get(name):
+        value = os.environ.get(name)
+        # A stray folder named `$HOME` must not capture every name that begins so.
+        if _is_in_a_folder_name(match) and not (value and match.start() == 0):
+            return match[0]
+        if not value:
             raise InputError(
                 f"{what} is {written}, but the environment variable {name} is not set. "
                 f"Run: export {name}=/path/to/folder"
             )
-        return os.environ[name]
+        return value
 
     # Path.expanduser raises for an unknown user; this leaves the name to be reported as missing.
-    return Path(os.path.expanduser(_VARIABLE.sub(value_of, written)))  # noqa: PTH111
+    return _ExpandedPath(os.path.expanduser(_VARIABLE.sub(value_of, written)))  # noqa: PTH111
+
+
+def _is_in_a_folder_name(match: re.Match[str]) -> bool:
+    """Whether what looks like a variable is part of the name of a folder that exists."""
+    rest_of_name = match.string[match.end() :].partition(os.sep)[0]
+    folder = match.string[: match.end()] + rest_of_name
+    return os.path.isdir(os.path.expanduser(folder))  # noqa: PTH111, PTH112
 
 
 def resolve_path(text: PathLike, *, what: str) -> Path:

@@ -119,3 +119,17 @@ def test_impossible_outputs_are_refused_before_the_work(result):
     ):
         with pytest.raises(InputError, match=cause):
             check_writable(path, overwrite=True)
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.parametrize("name", ["pk.txt", "soft.txt", "hard.txt", "new/../pk.txt"])
+def test_an_output_that_is_an_input_is_always_refused(tmp_path, name, overwrite):
+    data = tmp_path / "pk.txt"
+    data.write_text("data")
+    (tmp_path / "soft.txt").symlink_to(data)
+    (tmp_path / "hard.txt").hardlink_to(data)
+    inputs = [None, tmp_path / "absent.txt", str(data)]
+    with pytest.raises(InputError, match="would destroy the input") as caught:
+        check_writable(tmp_path / name, overwrite=overwrite, inputs=inputs)
+    assert "--force" not in str(caught.value)
+    assert check_writable(tmp_path / "other.txt", overwrite=overwrite, inputs=inputs)
