@@ -10,10 +10,12 @@ import yaml
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.catalogue import find_column, read_catalogue
-from covdisc_like.io.covariances import read_covariance, read_matrix
-from covdisc_like.io.files import container, open_text
+from covdisc_like.io.contents.input_file import InputFile
+from covdisc_like.io.covariances import read_covariance
+from covdisc_like.io.files import open_text
+from covdisc_like.io.formats import identify
 from covdisc_like.io.formats.field_window import read_field_window
-from covdisc_like.io.kinds import guess_kind
+from covdisc_like.io.kinds import guess_kinds
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.mocks import read_mocks
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -22,7 +24,7 @@ from covdisc_like.io.stored.any_window import read_any_window
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.io.text.table import read_table
-from covdisc_like.io.window_matrix import BEUTLER_M, BEUTLER_W, read_window_matrix
+from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.plane import PlaneWindow
@@ -37,8 +39,9 @@ def describe_file(path: PathLike, *, kind: str | None = None, **options: Any) ->
     `options` go to `read_measurement`; randoms take `names`.
     """
     source = resolve_path(path, what="The file")
+    others: list[str] = []
     if kind is None:
-        kind = "measurement" if options.keys() - {"names"} else guess_kind(source)
+        kind, *others = ("measurement",) if options.keys() - {"names"} else guess_kinds(source)
     if kind not in _READERS:
         raise InputError(f"'{kind}' is not a kind of file. The kinds are {', '.join(KINDS)}.")
     allowed = {"measurement": set(options), "randoms": {"names"}}.get(kind, set())
@@ -46,6 +49,9 @@ def describe_file(path: PathLike, *, kind: str | None = None, **options: Any) ->
         raise InputError(f"{source} is read as {kind}, which takes no option {name}.")
     with np.errstate(all="ignore"):
         facts = _READERS[kind](source, **options)
+        for other in others:
+            part = _READERS[other](source)
+            facts[f"its {other}"] = f"multipoles {part['multipoles']}; bins {part['bins']}"
     return {name: value for name, value in facts.items() if value is not None}
 
 
@@ -87,6 +93,10 @@ def _measurement(path: Path, **options: Any) -> _Facts:
         "modes": "not stated" if data.modes is None else f"{data.modes.sum():.0f} in all",
         "shot noise": f"{_stated(data.shot_noise)}; taken to be subtracted in the values below",
         "normalisation": _stated(data.normalisation),
+        "rescaled": "yes, to suit a window that starts at 1; the shot noise and the normalisation "
+        "above are from before that"
+        if data.rescaled
+        else None,
         **_first_and_last(data.k_eff, data.values),
     }
 
@@ -183,13 +193,14 @@ def _mocks(path: Path) -> _Facts:
 
 
 def _window_matrix(path: Path) -> _Facts:
-    if container(path) != "hdf5":
-        table = read_matrix(path)
-        shape = "{} x {}".format(*table.values.shape)
-        if table.values.shape == BEUTLER_M:
+    file = InputFile(path)
+    _, kinds = identify(file)
+    if "window-matrix" not in kinds and file.is_table and file.table.text("theory_k") is None:
+        file.table.check_finite()
+        shape = "{} x {}".format(*file.table.values.shape)
+        if "wide-angle-matrix" in kinds:
             return {"kind": "Beutler's wide-angle matrix M, which goes with his W", "shape": shape}
-        if table.values.shape != BEUTLER_W and table.text("theory_k") is None:
-            return {"kind": "bare window matrix, which needs its k grid", "shape": shape}
+        return {"kind": "bare window matrix, which needs its k grid", "shape": shape}
     window = read_window_matrix(path)
     return {
         "kind": f"window matrix ({window.format})",
@@ -281,6 +292,7 @@ _READERS: dict[str, Callable[..., _Facts]] = {
     "window": _window,
     "field-window": _field_window,
     "window-matrix": _window_matrix,
+    "wide-angle-matrix": _window_matrix,
     "covariance": _covariance,
     "mocks": _mocks,
     "connected": _connected,

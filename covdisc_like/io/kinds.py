@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from covdisc_like.io.catalogue import find_column
-from covdisc_like.io.files import container, open_text, read_npy
-from covdisc_like.io.lsstypes import open_tree, tree_kind
-from covdisc_like.io.measurements.columns import role_of
+from covdisc_like.io.contents.columns import role_of
+from covdisc_like.io.contents.input_file import InputFile
+from covdisc_like.io.formats import identify
 from covdisc_like.io.stored.window import has_covariance_windows
 from covdisc_like.io.text.heading import simplified
-from covdisc_like.io.text.table import Table, read_table_chunks
-from covdisc_like.io.window_matrix import BEUTLER_M, BEUTLER_W
+from covdisc_like.io.text.table import Table
 from covdisc_like.limits import MAX_BINS, MAX_DATA_POINTS
 from covdisc_like.numerics.arrays import Array
 
@@ -25,25 +24,28 @@ _SUFFIXES = {
 _MOST_COLUMNS = 24  # of a table with a row for each k, or for each object
 
 
-def guess_kind(path: Path) -> str:
-    """One of `describe.KINDS`, from the file's container, header, column names and shape."""
+def guess_kinds(path: Path) -> tuple[str, ...]:
+    """Those of `describe.KINDS` that a file holds, the main one first.
+
+    An outside format knows its own files. Others are judged by header, column names and shape.
+    """
     if (suffix := path.suffix.lower()) in _SUFFIXES:
-        return _SUFFIXES[suffix]
-    kind = container(path)
-    if kind == "fits":
-        return "randoms"
-    if kind == "json":
-        with open_text(path) as file:
-            return "fit" if '"n_data"' in file.read() else "measurement"
-    if kind == "hdf5":
-        with open_tree(path) as root:
-            return tree_kind(root).replace("spectrum", "measurement").replace(" ", "-")
-    if kind == "npy":
-        array = read_npy(path)
-        if array.ndim != 2 or not array.size:
-            return "window-matrix" if array.ndim == 4 else "mocks"
-        return _matrix_kind(array) or "measurement"
-    return _table_kind(next(read_table_chunks(path, rows=2 * MAX_DATA_POINTS, real_part=True)))
+        return (_SUFFIXES[suffix],)
+    file = InputFile(path, real_part=True, max_rows=2 * MAX_DATA_POINTS)
+    if file.container == "fits":
+        return ("randoms",)
+    if file.container == "json" and '"n_data"' in file.text:
+        return ("fit",)
+    _, kinds = identify(file)
+    return kinds or (
+        _array_kind(file.array) if file.container == "npy" else _table_kind(file.table),
+    )
+
+
+def _array_kind(array: Array) -> str:
+    if array.ndim != 2 or not array.size:
+        return "window-matrix" if array.ndim == 4 else "mocks"
+    return _matrix_kind(array) or "measurement"
 
 
 def _table_kind(table: Table) -> str:
@@ -71,17 +73,26 @@ def _table_kind(table: Table) -> str:
         return "randoms"
     if (first[1:] > first[:-1]).all() and first[-1] > 300 and len(first) > 20:
         return "field-window"
-    if table.text("Omega_m") is not None and table.values.shape[1] == 2:
+    if table.values.shape[1] == 2 and (table.text("Omega_m") is not None or _says_linear(table)):
         return "template"
-    # Theory reaches far lower, and samples far more finely, than any survey measures.
-    theory = (first[1:] > first[:-1]).all() and (0 < first[0] < 2e-4 or len(first) > MAX_BINS)
-    return "power" if theory else "measurement"
+    return "power" if _is_theory_grid(first) else "measurement"
+
+
+def _says_linear(table: Table) -> bool:
+    text = " ".join([table.path.name, *table.comments.values()])
+    is_named = re.search(r"(?<!non)(?<!non.)linear.power|\bP_?(?:L|lin)\b", text) is not None
+    return is_named and _is_theory_grid(table.values[:, 0])
+
+
+def _is_theory_grid(k: Array) -> bool:
+    """Theory reaches far lower, and samples far more finely, than any survey measures."""
+    if not (k[1:] > k[:-1]).all():
+        return False
+    return bool(0 < k[0] < 2e-4 or len(k) > MAX_BINS or np.count_nonzero(k < 5e-3) > 20)
 
 
 def _matrix_kind(values: Array) -> str | None:
     rows, columns = values.shape
-    if values.shape in (BEUTLER_W, BEUTLER_M):
-        return "window-matrix"
     with np.errstate(all="ignore"):
         if rows == columns and (rows > _MOST_COLUMNS or np.allclose(values, values.T, 0.1, 0)):
             return "covariance"

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.covariances import header_bins, header_ells
 from covdisc_like.io.files import container, naming, read_npy
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import PathLike, resolve_paths
+from covdisc_like.io.text.layout import header_bins, header_ells
 from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.contents.edges import infer_grid
 from covdisc_like.io.measurements import read_measurement
-from covdisc_like.io.measurements.edges import infer_grid
 
 
 def inferred(k):

@@ -74,3 +74,41 @@ def test_published_matrices_are_made_symmetric(shared, caplog, name, warns):
     path = shared / f"boss_dr12/ngc_z3/{name}_covariance.txt"
     assert_allclose(read_covariance(path).matrix, (np.loadtxt(path) + np.loadtxt(path).T) / 2)
     assert ("roughly symmetric" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("part", [np.triu, np.tril, np.array])
+def test_a_list_of_elements_is_whole_or_refused(tmp_path, first, part):
+    rows, columns = np.nonzero(part(np.ones((6, 6))))
+    elements = np.c_[rows + first, columns + first, covariance(6)[rows, columns]]
+    path = tmp_path / "c.txt"
+    np.savetxt(path, elements[::-1], header="ells = 0 2\nk_edges = 0 0.3 0.1")
+    stored = read_covariance(path)
+    assert_array_equal(stored.matrix, covariance(6))
+    assert_array_equal(stored.points.component, [0, 0, 0, 2, 2, 2])
+    np.savetxt(path, elements[:-1])
+    with pytest.raises(InputError, match="cut short"):
+        read_covariance(path)
+    np.savetxt(path, elements[[0, *range(len(elements) - 1)]])
+    with pytest.raises(InputError, match=r"line 2: the element .* is listed twice"):
+        read_covariance(path)
+
+
+@pytest.mark.parametrize("filler", [0, np.nan])
+@pytest.mark.parametrize("empty", [[0, 48, 96], [0, 49]])
+def test_lsstypes_rows_of_empty_bins_are_dropped(tmp_path, filler, empty):
+    spectrum, matrix = synthetic_spectrum(), covariance(144)
+    matrix[empty], matrix[:, empty] = filler, filler
+    write_lsstypes_matrix(tmp_path / "c.h5", spectrum.emptied([0]), matrix)
+    stored, kept = read_covariance(tmp_path / "c.h5"), np.delete(np.arange(144), empty)
+    assert_array_equal(stored.matrix, matrix[np.ix_(kept, kept)])
+    assert_array_equal(stored.points.component, kept // 48 * 2)
+    assert_array_equal(stored.points.lower, spectrum.edges[kept % 48])
+
+
+def test_lsstypes_may_be_cut_for_each_multipole(tmp_path):
+    spectrum, cuts = synthetic_spectrum(), {0: slice(2, 5), 2: slice(0, 3), 4: slice(9, 10)}
+    write_lsstypes_matrix(tmp_path / "c.h5", spectrum, covariance(7), cuts=cuts)
+    points = read_covariance(tmp_path / "c.h5").points
+    assert_array_equal(points.component, [0, 0, 0, 2, 2, 2, 4])
+    assert_array_equal(points.lower, spectrum.edges[[2, 3, 4, 0, 1, 2, 9]])

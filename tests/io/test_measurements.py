@@ -3,17 +3,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from format_writers import WRITERS, errors, json_array, load_spectrum, synthetic_spectrum
+from format_writers import (
+    WRITERS,
+    errors,
+    json_array,
+    load_spectrum,
+    rustico_header,
+    synthetic_spectrum,
+    write_pypower_wedges,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 from covdisc_like.errors import InputError
+from covdisc_like.io.contents.unlabelled import looks_like_errors
 from covdisc_like.io.measurements import read_measurement
-from covdisc_like.io.measurements.columns import looks_like_errors
 from covdisc_like.numerics.bins import Bins
 
 SPECTRUM = synthetic_spectrum()
-STATE_ESTIMATOR = {"named", "pypower", "nbodykit", "nbodykit-convolved", "lsstypes"}
-COUNT_MODES = sorted(STATE_ESTIMATOR | {"stacked", "beutler"})
+STATE_ESTIMATOR = set(WRITERS) - {"bare", "edges", "stacked", "labelled"}
+COUNT_MODES = sorted(STATE_ESTIMATOR | {"stacked"})
 
 
 @pytest.fixture
@@ -37,9 +45,10 @@ def assert_holds(data, spectrum, rows=slice(None)):
 
 
 @pytest.mark.parametrize("layout", WRITERS)
-def test_every_format_gives_the_same_measurement(path, layout):
+def test_every_format_gives_the_same_measurement(path, layout, caplog):
     WRITERS[layout](path, SPECTRUM)
     data = read_measurement(path)
+    assert not caplog.text and not data.rescaled
     assert_holds(data, SPECTRUM)
     assert_allclose(data.k_eff, SPECTRUM.centres if layout == "edges" else SPECTRUM.k)
     if layout in STATE_ESTIMATOR:
@@ -87,7 +96,8 @@ def test_published_stack_in_logarithmic_bins(shared):
     assert_allclose(data.bins.volumes()[-20:] / data.k_eff[0] ** 3, data.modes[-20:], rtol=0.01)
 
 
-@pytest.mark.parametrize("layout", COUNT_MODES)
+# Rustico writes no row for an empty bin.
+@pytest.mark.parametrize("layout", sorted(set(COUNT_MODES) - {"rustico"}))
 def test_empty_bins_are_dropped_and_the_rest_merged_by_mode_count(path, layout):
     fine = synthetic_spectrum(np.linspace(0, 0.103, 104)).emptied([0, 1, 7])
     WRITERS[layout](path, fine)
@@ -102,6 +112,10 @@ def test_empty_bins_are_dropped_and_the_rest_merged_by_mode_count(path, layout):
         assert_allclose(np.vstack([data.k_eff, data.values]), sums / weights.sum(axis=1))
         assert_allclose(data.bins.lower, np.arange(10) / 100)
         assert_array_equal(data.modes, weights.sum(axis=1))
+        rows = data.file_layout
+        assert (rows.n_rows, rows.n_components) == (103, 5 if layout == "beutler" else 3)
+        merge = (rows.bin_of_row == np.arange(10)[:, None]) * rows.weights[:, None]
+        assert_allclose(np.einsum("cbr,cr->cb", merge, np.nan_to_num(fine.values)), data.values)
 
 
 def test_without_mode_counts_rows_are_merged_by_shell_volume(read):
@@ -238,13 +252,36 @@ def test_wedges_side_by_side_or_stacked(read):
         assert_array_equal(data.values, wedges)
 
 
-def test_pypower_wedges_are_folded_by_mode_count(read):
-    k, centres = np.repeat(SPECTRUM.k, 4), np.repeat(SPECTRUM.centres, 4)
-    mu, modes, power = np.tile([[-0.75, -0.25, 0.25, 0.75], [1, 1, 3, 1], [10, 4, 8, 20]], 48)
-    data = read(modes, centres, k, mu, mu, power, header="nmodes kmid kavg mumid muavg P(k,mu)")
-    assert data.mu_edges.tolist() == [0, 0.5, 1]
-    assert_allclose(data.values.T, [[7, 15]] * 48)
+@pytest.mark.parametrize(
+    ("edges", "power", "modes", "folded_edges", "folded_power"),
+    [
+        ([-1, -0.5, 0, 0.5, 1], [10, 4, 8, 20], [1, 1, 3, 1], [0, 0.5, 1], [7, 15]),
+        ([-1, -1 / 3, 1 / 3, 1], [10, 4, 20], [1, 2, 3], [0, 1 / 3, 1], [4, 17.5]),
+        ([-1, 1], [4], [6], [0, 1], [4]),
+        ([0, 0.2, 0.7, 1], [1, 2, 3], [1, 2, 3], [0, 0.2, 0.7, 1], [1, 2, 3]),
+    ],
+)
+def test_pypower_wedges_are_folded_by_mode_count(
+    path, edges, power, modes, folded_edges, folded_power
+):
+    write_pypower_wedges(path, SPECTRUM, edges, power, modes)
+    data = read_measurement(path)
+    assert_allclose(data.mu_edges, folded_edges)
+    assert_allclose(data.values.T, [folded_power] * 48)
     assert_allclose([data.k_eff, data.modes], [SPECTRUM.k, np.full(48, 6)])
+
+
+def test_rustico_wedges_lose_the_bins_that_some_wedge_lacks(path):
+    titles = ["mu-centerbin", "mu-eff", "P(k,mu)-Pshotnoise"]
+    rows = [
+        [centre, k, mu, mu, 100 * mu / k, 7, SPECTRUM.shot_noise]
+        for mu in (0.25, 0.75)
+        for centre, k in zip(SPECTRUM.centres, SPECTRUM.k, strict=True)
+    ]
+    np.savetxt(path, rows[1:], header=rustico_header(SPECTRUM, titles), comments="#")
+    data = read_measurement(path)
+    assert (data.mu_edges.tolist(), data.normalisation) == ([0, 0.5, 1], SPECTRUM.norm)
+    assert_allclose(data.values, np.outer([25, 75], 1 / SPECTRUM.k[1:]))
 
 
 def test_nbodykit_wedges_each_lose_the_shot_noise(path):

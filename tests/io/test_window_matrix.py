@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from format_writers import WRITERS, synthetic_spectrum, write_lsstypes_matrix
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.measurements import read_measurement
@@ -104,3 +104,35 @@ def test_a_matrix_without_integration_weights_is_warned_of(tmp_path, data, caplo
     np.save(tmp_path / "w.npy", smearing(EDGES) / 0.001)
     read_window_matrix(tmp_path / "w.npy", k=K).aligned(data())
     assert "turns a constant P0 of 1 into 1e+03" in caplog.text
+
+
+def test_lsstypes_may_be_cut_for_each_multipole(tmp_path, data):
+    used = np.arange(24) < np.array([[20], [15], [5]])
+    used[0, 0] = False
+    cuts = {0: slice(1, 20), 2: slice(15), 4: slice(5)}
+    grids = dict.fromkeys((0, 2, 4), K)
+    matrix = smearing(EDGES)
+    spectrum = synthetic_spectrum(EDGES)
+    write_lsstypes_matrix(tmp_path / "w.h5", spectrum, matrix[used.ravel()], grids, cuts)
+    window = read_window_matrix(tmp_path / "w.h5")
+    expected = (matrix @ theory(K).ravel()).reshape(3, 24) * used
+    assert_allclose(predict(window.aligned(data(), used)), expected)
+    used[2, 5] = True
+    with pytest.raises(InputError, match=r"0.06 to 0.07 cannot be made"):
+        window.aligned(data(), used)
+
+
+def test_a_bare_matrix_for_the_files_own_rows_is_merged_as_they_are(tmp_path, data):
+    np.save(tmp_path / "w.npy", smearing(EDGES))
+    modes = synthetic_spectrum(EDGES).modes.reshape(12, 2)
+    rows = (smearing(EDGES) @ theory(K).ravel()).reshape(3, 12, 2)
+    window = read_window_matrix(tmp_path / "w.npy", k=K).aligned(data(rebin=2))
+    assert_allclose(predict(window), (rows * modes).sum(axis=2) / modes.sum(axis=1))
+
+
+def test_a_bare_matrix_that_could_be_read_two_ways_is_refused(tmp_path, data):
+    np.save(tmp_path / "w.npy", smearing(EDGES, rows=2))
+    with pytest.raises(InputError, match=r"w.npy.*\[0, 2\] in 24 bins or ell = \[0, 4\].*`ells`"):
+        read_window_matrix(tmp_path / "w.npy", k=K).aligned(data(ells=(0, 4)))
+    stated = read_window_matrix(tmp_path / "w.npy", k=K, ells=(0, 4)).aligned(data(ells=(0, 4)))
+    assert_array_equal(stated.matrix.reshape(48, -1), smearing(EDGES, rows=2))

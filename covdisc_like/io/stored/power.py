@@ -19,12 +19,7 @@ def read_power(path: PathLike) -> Power:
             raise InputError("A power spectrum needs multipoles, starting with P0.")
         filled = np.full(len(raw.k), True) if raw.modes is None else raw.modes[0] != 0
         raw.check_rows(filled)
-        values = raw.values[:, filled]
-        if raw.holds_shot_noise:
-            if raw.shot_noise is None:
-                raise InputError("It includes the shot noise, but does not state its value.")
-            values[0] -= raw.shot_noise
-        return Power(raw.k[filled], values, raw.ells)
+        return Power(raw.k[filled], raw.values[:, filled], raw.ells)
 
 
 def write_power(path: PathLike, power: Power, *, overwrite: bool = False) -> None:

@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from covdisc_like.io.text.cells import to_number
 
 _FURTHER_ENTRY = re.compile(r"[\s,;]+(?=[A-Za-z_][\w()+]*\s*=)")
+_FURTHER_LABEL = re.compile(r"(?<=\d)\s*[,;]\s+(?=[A-Za-z][\w ]*:)")
 _UNITS = re.compile(
     r"\s*\[[^\[\]]*\](?:\^\S*?\d\}?|[²³])?|\s*\((?=[^()]*(?:mpc|deg))(?:[^()]|\([^()]*\))*\)(?:\^\d|[²³])?",
     re.I,
 )
 _NUMBERING = re.compile(r"(?<![^\s,;|])(?:\d+[:.)]|\(\d+\))\s*(?=[A-Za-z])")
+_NUMBER_AFTER = re.compile(r"(?<=\S)\((\d+)\)")
+_ARGUMENTS = re.compile(r"\([^()]*\)")
 _LABEL = re.compile(r"^[A-Za-z ]+[:=]\s*")
 # Prose can have as many words as the table has columns. These tell a line of names from it.
 _FAMILIAR = re.compile(
@@ -27,7 +30,11 @@ def simplified(name: str) -> str:
 def header_entries(lines: Iterable[str]) -> Iterator[tuple[str, str]]:
     """The `name = value` and `name: value` entries in lines of text."""
     for line in lines:
-        for entry in _FURTHER_ENTRY.split(line) if line.count("=") > 1 else [line]:
+        if "=" in line:
+            entries = _FURTHER_ENTRY.split(line) if line.count("=") > 1 else [line]
+        else:
+            entries = _FURTHER_LABEL.split(line)
+        for entry in entries:
             name, mark, value = entry.partition("=" if "=" in entry else ":")
             name = name.strip("\"',; \t")
             if mark and name:
@@ -40,15 +47,33 @@ def column_names(lines: Sequence[str], width: int) -> tuple[str, ...]:
     return max(candidates, key=_familiarity, default=())
 
 
-def count_familiar_names(line: str) -> int:
-    """How many columns a line names, if it holds several familiar names and nothing else."""
-    words = re.findall(r"[^\s,;|]+", _UNITS.sub("", _LABEL.sub("", line)))
-    return len(words) if 1 < len(words) == _familiarity(words) else 0
+def heading_words(line: str) -> list[str]:
+    """The words of a line that could be names of columns: none, if it holds a number."""
+    text = _joined_arguments(_LABEL.sub("", _without_decoration(line)))
+    words = [word for word in re.findall(r"[^\s,;|]+", text) if simplified(word)]
+    return [] if any(to_number(word) is not None for word in words) else words
+
+
+def _without_decoration(line: str) -> str:
+    """A line without its units, and without the numbers of its columns: 1:k, (1) k or k(1)."""
+    text = _NUMBERING.sub("", _UNITS.sub("", line))
+    numbers = [int(number) for number in _NUMBER_AFTER.findall(text)]
+    # P(0) P(2) P(4) names multipoles; a numbering starts at the first column and counts them all.
+    counts_up = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    first_word = _LABEL.sub("", text).split()[:1]
+    if counts_up and any(map(_NUMBER_AFTER.search, first_word)):
+        return _NUMBER_AFTER.sub("", text)
+    return text
+
+
+def _joined_arguments(text: str) -> str:
+    """P(k, mu) as one word."""
+    return _ARGUMENTS.sub(lambda match: re.sub(r"[\s,]+", "_", match[0]), text)
 
 
 def _readings(line: str, width: int) -> Iterator[tuple[str, ...]]:
-    text = _NUMBERING.sub("", _UNITS.sub("", line))
-    for words in (_LABEL.sub("", text), text):
+    text = _without_decoration(line)
+    for words in (_LABEL.sub("", text), text, _joined_arguments(_LABEL.sub("", text))):
         for separator in ("|", ";", ",", "\t", None):
             names = [name.strip("\"' \t") for name in words.strip("|;, \t").split(separator)]
             if (

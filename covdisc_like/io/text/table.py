@@ -1,7 +1,6 @@
 """The one reader and writer of text tables."""
 
 import gzip
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -18,11 +17,9 @@ from covdisc_like.io.atomic import atomic_write
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.io.text.cells import Dialect, split_comment, to_number
-from covdisc_like.io.text.heading import count_familiar_names, header_entries, simplified
+from covdisc_like.io.text.heading import header_entries, simplified
 from covdisc_like.io.text.rows import GROUPED_THOUSANDS, RowLayout, is_row
 from covdisc_like.numerics.arrays import Array
-
-log = logging.getLogger(__name__)
 
 # The newest version that can be read, by the header's `content`. Any other content is at 1.
 _NEWEST_VERSIONS = {"window": 2}
@@ -97,16 +94,6 @@ class Table:
                 f"{self.path}: the header's {names[0]} is '{text[:60]}', not a list of numbers."
             )
         return np.array(values)
-
-    def warn_of_stray_names(self) -> None:
-        """Warn of a line that seems to name the columns, but does not fit them."""
-        width = self.values.shape[1]
-        for number, line in self.comments.items():
-            if (count := count_familiar_names(line)) not in (0, width):
-                log.warning(
-                    f"{self.path}, line {number} seems to name {count} columns, but there are "
-                    f"{width}. They are read as if they had no names."
-                )
 
     def check_finite(self) -> None:
         """Refuse NaN and infinity."""

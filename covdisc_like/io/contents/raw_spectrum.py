@@ -1,6 +1,7 @@
 """A spectrum as its file holds it, before its bins are settled."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,22 @@ from covdisc_like.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
+class SpectrumOptions:
+    """What the user says of a spectrum's columns: these options of `read_measurement`."""
+
+    ells: Sequence[int] | None = None
+    mu_edges: Array | None = None
+    names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class RawSpectrum:
     """`values`, `modes` and `line_numbers` have shape (component, row); empty rows may hold NaN.
 
     `edges` has shape (row, 2). Odd multipoles, and wedges of negative μ, are still present.
+    Values that hold their shot noise hold `noise_in_values`, of the same shape, if the file lists
+    it; or else `shot_noise` in P0 and in each wedge. `remarks` are the lines of the header, by
+    number, but for those that the format itself accounts for.
     """
 
     path: Path
@@ -30,6 +43,8 @@ class RawSpectrum:
     holds_shot_noise: bool = False
     line_numbers: np.ndarray | None = None
     rescaled: bool = False
+    noise_in_values: Array | None = None
+    remarks: Mapping[int, str] = field(default_factory=dict)
 
     def error(self, row: int, cause: str, *, component: int = 0) -> InputError:
         if self.line_numbers is None:

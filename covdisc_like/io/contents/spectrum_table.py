@@ -1,69 +1,84 @@
-"""Spectra in text: plain tables, pypower's `save_txt`, and Beutler's ps1D."""
+"""From a table whose columns have roles to a spectrum, for every format that is a table."""
 
 import logging
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.covariances import header_bins, header_ells
-from covdisc_like.io.measurements.columns import (
-    HOW_TO_NAME,
-    WAVENUMBERS,
-    bare_roles,
-    looks_like_errors,
-    named_roles,
+from covdisc_like.io.contents.columns import WAVENUMBERS, named_roles, role_of
+from covdisc_like.io.contents.estimator import (
+    NORMALISATION_NAMES,
+    SHOT_NOISE_NAMES,
+    holds_shot_noise,
+    stated_number,
 )
-from covdisc_like.io.measurements.raw import RawSpectrum
-from covdisc_like.io.text.heading import header_entries, simplified
+from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
+from covdisc_like.io.contents.unlabelled import assumed_ells, looks_like_errors, stated_ells
+from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.text.layout import header_bins
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.legendre import even_ells
 
 log = logging.getLogger(__name__)
 
-_BEUTLER_SHOT_NOISE = "SN(data+ran)"
-_BEUTLER_ROLES = ["centre", "k", *(r for ell in range(5) for r in (f"P{ell}", "ignored")), "modes"]
-_SHOT_NOISE = ("shot_noise", "Pshot", "P_shot_noise", _BEUTLER_SHOT_NOISE, "SN")
-_NORMALISATION = ("normalisation", "normalization", "wnorm", "norm", "W0", "I22")
-_NOT_SUBTRACTED = re.compile(r"shot.?noise\W+(?:\w+ )?not (?:been )?(?:subtracted|removed)", re.I)
 _SAME_K = "If the multipoles are stacked, each block needs the same k values."
-_ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def spectrum_from_table(
     table: Table,
+    options: SpectrumOptions,
     *,
-    ells: Sequence[int] | None = None,
-    mu_edges: Array | None = None,
-    names: Sequence[str] | None = None,
+    format: str,
+    roles: Sequence[str] | None = None,
+    understood: str | None = None,
 ) -> RawSpectrum:
-    """Lay a table's rows out by component. `ells` and `mu_edges` describe unlabelled values."""
-    if mu_edges is None:
-        mu_edges = table.numbers("mu_edges")
-    layout = "beutler" if table.text(_BEUTLER_SHOT_NOISE) is not None else "table"
-    if {"nmodes", "kmid", "kavg"} <= set(map(simplified, table.names)):
-        layout = "pypower"
-    roles = _roles(table, names, layout, wedges=mu_edges is not None)
+    """Lay a table's rows out by component, with what its header says of the estimator.
+
+    Parameters
+    ----------
+    table, options
+        The table, and what the user says of it.
+    format
+        The name of its format.
+    roles
+        What each column holds (see `columns.py`), if that is not to be read from its name. The
+        user's names come before either.
+    understood
+        A pattern for the header lines that the caller accounts for, which draw no warning.
+    """
+    mu_edges = table.numbers("mu_edges") if options.mu_edges is None else options.mu_edges
+    names: Sequence[str] = ()
+    if roles is None or options.names is not None:
+        names = table.names if options.names is None else options.names
+        roles = _roles_by_name(table, names, wedges=mu_edges is not None)
+    _check_roles(table, roles, format)
     columns = dict(zip(roles, table.values.T, strict=True))
     k = _wavenumbers(columns)
     for row in np.flatnonzero(np.isinf(k))[:1]:
         raise table.error(row, f"k is {k[row]}.")
     blocks, labels = _blocks(table, columns, columns.get("centre", k))
-    rows = blocks[0]
+    rows, stacked = blocks[0], len(blocks) > 1
 
-    held = tuple(int(role[1:]) for role in roles if role.startswith("P"))
-    wanted = [role.startswith("P") if held else role == "value" for role in roles]
-    values = table.values.T[wanted]
-    if len(blocks) > 1:
-        values = _stacked_values(table, values, k, blocks, named=bool(held))
+    ells = tuple(int(role[1:]) for role in roles if role.startswith("P"))
+    if ells and mu_edges is not None:
+        raise InputError("mu_edges was given, but it holds multipoles.")
+    is_power = [role.startswith("P") if ells else role == "value" for role in roles]
+    values = table.values.T[is_power]
+    if stacked:
+        values = _stacked_values(table, values, k, blocks, named=bool(ells))
     if "mu" in columns:
         mu_edges = _edges_of_wedges(labels) if mu_edges is None else mu_edges
     elif "ell" in columns:
-        held = tuple(map(int, labels))
-    elif not held and mu_edges is None:
-        held = _unlabelled_ells(table, k[rows], values, ells, stacked=len(blocks) > 1)
+        ells = tuple(map(int, labels))
+    elif not ells and mu_edges is None:
+        power_names = [name for name, flag in zip(names, is_power, strict=False) if flag]
+        unknown = [name for name in power_names if role_of(name) == "unknown"]
+        ells = stated_ells(table, len(values), options.ells) or assumed_ells(
+            table, k[rows], values, stacked=stacked, unknown_names=unknown
+        )
     if mu_edges is not None and len(mu_edges) != len(values) + 1:
         raise InputError(
             f"mu_edges describes {len(mu_edges) - 1} wedges, but it has {len(values)}."
@@ -72,49 +87,51 @@ def spectrum_from_table(
     sources = np.broadcast_to(blocks, values.shape)
     return RawSpectrum(
         path=table.path,
-        format="stacked table" if layout == "table" and len(blocks) > 1 else layout,
+        format=format,
         k=_mean_k(k, columns.get("modes"), blocks) if mu_edges is not None else k[rows],
         values=values,
-        ells=held if mu_edges is None else (),
+        ells=ells if mu_edges is None else (),
         mu_edges=mu_edges,
         edges=_stated_edges(table, columns, rows),
         centres=columns["centre"][rows] if "centre" in columns else None,
         modes=columns["modes"][sources] if "modes" in columns else None,
         shot_noise=_shot_noise(table, columns, rows),
-        normalisation=_stated(table, _NORMALISATION),
-        holds_shot_noise=not _is_subtracted(table),
+        normalisation=stated_number(table, NORMALISATION_NAMES),
+        holds_shot_noise=holds_shot_noise(table),
         line_numbers=table.line_numbers[sources],
+        remarks={
+            number: line
+            for number, line in table.comments.items()
+            if understood is None or not re.search(understood, line, re.I)
+        },
     )
 
 
-def _roles(table: Table, names: Sequence[str] | None, layout: str, *, wedges: bool) -> list[str]:
+def _roles_by_name(table: Table, names: Sequence[str], *, wedges: bool) -> list[str]:
     width = table.values.shape[1]
-    if names is not None and len(names) != width:
-        raise InputError(f"It has {width} columns, but {len(names)} names were given.")
-    if layout == "beutler" and names is None:
-        if width != len(_BEUTLER_ROLES):
-            raise InputError(
-                f"A ps1D file has {len(_BEUTLER_ROLES)} columns, but this has {width}."
-            )
-        return _BEUTLER_ROLES
-    roles = named_roles(names or table.names, wedges=wedges)
-    if roles is None and names is not None:
-        raise InputError(f"The names {', '.join(names)} include no column k.")
+    if len(names) != width:
+        raise InputError(f"It has {width} columns, but {len(names)} names were given or found.")
+    roles = named_roles(names, wedges=wedges)
     if roles is None:
-        table.warn_of_stray_names()
-        roles = bare_roles(table.values.T)
-    elif "unknown" in roles:
-        unknown = [n for n, r in zip(names or table.names, roles, strict=True) if r == "unknown"]
+        raise InputError(f"The names {', '.join(names)} include no column k.")
+    if unknown := [name for name, role in zip(names, roles, strict=True) if role == "unknown"]:
         log.warning(f"{table.path}: ignored the columns {', '.join(unknown)}.")
-    if "k" in roles and roles.count("k") == 2 and "centre" not in roles:
-        plain = [simplified(name) for name in names or table.names]
+    if roles.count("k") == 2 and "centre" not in roles:  # as in 'k k_eff'
+        plain = [simplified(name) for name in names]
         roles[plain.index("k") if "k" in plain else roles.index("k")] = "centre"
+    return roles
+
+
+def _check_roles(table: Table, roles: Sequence[str], format: str) -> None:
+    width = table.values.shape[1]
+    if len(roles) != width:
+        raise InputError(f"Its format, {format}, has {len(roles)} columns, but it has {width}.")
     for role in sorted(set(roles) - {"value", "ignored", "unknown"}):
         if roles.count(role) > 1:
             raise InputError(f"{roles.count(role)} of its columns are read as {role}.")
-    if not any(role == "value" or role.startswith("P") for role in roles):
+    has_power = any(role == "value" or role.startswith("P") for role in roles)
+    if not has_power or not set(roles) & set(WAVENUMBERS):
         raise InputError("It needs a column of k and at least one of the power.")
-    return roles
 
 
 def _wavenumbers(columns: dict[str, Array]) -> Array:
@@ -174,46 +191,17 @@ def _stacked_values(
     return values[0, blocks]
 
 
-def _unlabelled_ells(
-    table: Table, k: Array, values: Array, ells: Sequence[int] | None, *, stacked: bool
-) -> tuple[int, ...]:
-    """The multipoles of bare columns or blocks: as stated, or else 0, 2, ... if that is safe."""
-    entries = header_entries(table.comments.values())
-    titles = [value for name, value in entries if simplified(name) in ("l", "ell")]
-    if len(titles) == len(values) and all(title.isdecimal() for title in titles):
-        return tuple(map(int, titles))
-    stated = header_ells(table)
-    if stated is not None and len(stated) != len(values):
-        raise InputError(f"Its header lists {len(stated)} multipoles, but it has {len(values)}.")
-    if stated is not None or (ells is not None and len(ells) == len(values)):
-        return tuple(stated or ells or ())
-
-    parts = "blocks" if stacked else "columns of values"
-    way_out = "State them in the header, as in '# ells = 0 2 4'." if stacked else HOW_TO_NAME
-    if len(values) > 4:
-        raise InputError(
-            f"It does not say which multipoles its {len(values)} {parts} are. {way_out}"
-        )
-    for index in range(1, 1 if stacked else len(values)):
-        column = values[index]
-        if len(column) > 2 and column[0] > 0 and (column == column[0]).all():
-            suspicion = "is constant, as a shot noise would be"
-        elif looks_like_errors(k, column, values[index - 1], values[0]):
-            suspicion = "looks like error bars"
-        else:
-            continue
-        raise InputError(f"The column that would be P{2 * index} {suspicion}. {way_out}")
-    assumed = even_ells(2 * len(values) - 2)
-    log.info(f"{table.path}: took its {parts} for {', '.join(f'P{ell}' for ell in assumed)}.")
-    return assumed
-
-
 def _edges_of_wedges(centres: Array) -> Array:
+    """The touching wedges from 0 or -1 to 1 that have these centres; even ones if they fit."""
     for start in (0.0, -1.0):
         edges = np.linspace(start, 1, len(centres) + 1)
         if np.abs(centres - (edges[1:] + edges[:-1]) / 2).max() < 0.01:
             return edges
-    raise InputError("Its wedges are not evenly spaced from 0 or -1 to 1. Give mu_edges.")
+    for start in (0.0, -1.0):
+        edges = np.array(list(accumulate(centres, lambda edge, mid: 2 * mid - edge, initial=start)))
+        if abs(edges[-1] - 1) < 1e-6 and (np.diff(edges) > 0).all():
+            return edges.round(9)
+    raise InputError("Its mu are not the centres of wedges from 0 or -1 to 1. Give mu_edges.")
 
 
 def _mean_k(k: Array, modes: Array | None, blocks: np.ndarray) -> Array:
@@ -237,21 +225,6 @@ def _stated_edges(table: Table, columns: dict[str, Array], rows: np.ndarray) -> 
 
 def _shot_noise(table: Table, columns: dict[str, Array], rows: np.ndarray) -> float | None:
     if "shot_noise" not in columns:
-        return _stated(table, _SHOT_NOISE)
+        return stated_number(table, SHOT_NOISE_NAMES)
     column = columns["shot_noise"][rows]
     return float(np.median(column[column > 0])) if (column > 0).any() else None
-
-
-def _stated(table: Table, names: Sequence[str]) -> float | None:
-    """The first of these entries that has digits; 'shot noise: subtracted' is only a remark."""
-    numeric = [name for name in names if re.search(r"\d", table.text(name) or "")]
-    return table.number(numeric[0]) if numeric else None
-
-
-def _is_subtracted(table: Table) -> bool:
-    answer = table.text("shot_noise_subtracted")
-    if answer is None:
-        return not any(map(_NOT_SUBTRACTED.search, table.comments.values()))
-    if answer.lower() not in _ANSWERS:
-        raise InputError(f"shot_noise_subtracted must be true or false, but is '{answer}'.")
-    return _ANSWERS[answer.lower()]

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.files import open_text
-from covdisc_like.io.measurements.raw import RawSpectrum
+from covdisc_like.io.contents.input_file import InputFile
+from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.numerics.arrays import Array
 
 
-def read_nbodykit(path: Path) -> RawSpectrum:
+def kinds_in(file: InputFile) -> tuple[str, ...]:
+    return ("measurement",) if file.container == "json" and '"__dtype__"' in file.text else ()
+
+
+def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     """Its multipoles, or else its wedges. nbodykit leaves the shot noise in both."""
-    with open_text(path) as file:
-        try:
-            state = json.load(file, object_hook=_real_part)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}.") from None
-        except (TypeError, LookupError, ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not nbodykit's JSON: {error}.") from None
+    path = file.path
+    try:
+        state = json.loads(file.text, object_hook=_real_part)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: broken JSON: {error.msg}.") from None
+    except (TypeError, LookupError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not nbodykit's JSON: {error}.") from None
     try:
         return _spectrum(path, state)
     except InputError:

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.files import container, naming, read_npy
-from covdisc_like.io.measurements.binning import bin_spectrum
-from covdisc_like.io.measurements.lsstypes import read_lsstypes
-from covdisc_like.io.measurements.nbodykit import read_nbodykit
-from covdisc_like.io.measurements.raw import RawSpectrum
-from covdisc_like.io.measurements.tables import spectrum_from_table
+from covdisc_like.io.contents.binning import bin_spectrum
+from covdisc_like.io.contents.estimator import warn_of_unread_remarks
+from covdisc_like.io.contents.input_file import InputFile
+from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
+from covdisc_like.io.files import naming
+from covdisc_like.io.formats import format_holding, plain_table
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.text.table import Table, read_table
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
@@ -37,17 +36,36 @@ def read_measurement(
     shot_noise: float | None = None,
     subtract_shot_noise: bool | None = None,
 ) -> Measurement:
-    """Read a plain table, pypower text, nbodykit JSON, Beutler ps1D or lsstypes HDF5.
+    """Read measured multipoles or wedges, in any of the formats of docs/formats.md.
 
-    `bins` gives the edges of a file that lacks them; it may also select rows, or merge them by
-    mode count. `rebin` merges that many neighbours. Empty bins and odd multipoles are dropped.
+    Empty bins and odd multipoles are dropped, and wedges of negative μ are folded over.
 
-    `ells` selects multipoles; if it has an entry for each unlabelled column or block, it says
-    which they are. `mu_edges` says that they are wedges. `names` names every column, in order.
+    Parameters
+    ----------
+    path
+        The file.
+    bins
+        The edges in h/Mpc of a file that lacks them. They may also select rows, or merge them by
+        mode count.
+    rebin
+        Merge this many neighbouring bins.
+    ells
+        Select multipoles. If it has an entry for each unlabelled column or block, it says which
+        they are.
+    mu_edges : (wedge + 1,)
+        Say that the values are wedges with these edges.
+    names
+        A name for every column, in order.
+    shot_noise
+        In (Mpc/h)³. It is reported in place of the file's value, and is what is subtracted if the
+        file states none.
+    subtract_shot_noise
+        By default it is subtracted where the format or the header says that it is still in.
 
-    Only nbodykit leaves the shot noise in, so only there is it subtracted, unless
-    `subtract_shot_noise` says otherwise. `shot_noise` is reported in place of the file's value,
-    and is what is subtracted if the file states none.
+    Returns
+    -------
+    Measurement
+        With `values` of shape (component, bin), without shot noise.
     """
     source = resolve_path(path, what="The data")
     if not isinstance(rebin, Integral) or rebin < 1:
@@ -55,33 +73,23 @@ def read_measurement(
     # Whatever overflows or is not a number is refused afterwards, with its line.
     with naming(source), np.errstate(all="ignore"):
         wedges = None if mu_edges is None else frozen_array(mu_edges, "mu_edges")
-        whole = _whole_file(source, ells, wedges, names)
-        raw = _selected(whole, ells, wedges)
-        raw = _without_shot_noise(raw, shot_noise, subtract_shot_noise)
-        return bin_spectrum(raw, whole, bins=bins, rebin=int(rebin))
+        whole = _whole_file(source, SpectrumOptions(ells, wedges, names))
+        warn_of_unread_remarks(whole, subtraction_is_settled=subtract_shot_noise is not None)
+        whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
+        return bin_spectrum(_selected(whole, ells, wedges), whole, bins=bins, rebin=int(rebin))
 
 
-def read_raw_spectrum(
-    path: Path,
-    *,
-    ells: Sequence[int] | None = None,
-    mu_edges: Array | None = None,
-    names: Sequence[str] | None = None,
-) -> RawSpectrum:
-    """A file's even multipoles in rising order, or its wedges of μ ≥ 0, row by row."""
-    return _selected(_whole_file(path, ells, mu_edges, names), ells, mu_edges)
+def read_raw_spectrum(path: Path) -> RawSpectrum:
+    """A file's even multipoles or its wedges of μ ≥ 0, without shot noise, row by row."""
+    whole = _whole_file(path, SpectrumOptions())
+    if whole.holds_shot_noise and whole.shot_noise is None and whole.noise_in_values is None:
+        raise InputError("It includes the shot noise, but does not state its value.")
+    return _selected(_without_shot_noise(whole, given=None, subtract=None), None, None)
 
 
-def _whole_file(
-    path: Path, ells: Sequence[int] | None, mu_edges: Array | None, names: Sequence[str] | None
-) -> RawSpectrum:
-    kind = container(path)
-    if kind == "json":
-        return read_nbodykit(path)
-    if kind == "hdf5":
-        return read_lsstypes(path)
-    table = _npy_table(path) if kind == "npy" else read_table(path, real_part=True)
-    return spectrum_from_table(table, ells=ells, mu_edges=mu_edges, names=names)
+def _whole_file(path: Path, options: SpectrumOptions) -> RawSpectrum:
+    file = InputFile(path, real_part=True)
+    return format_holding("measurement", file, default=plain_table).read_spectrum(file, options)
 
 
 def _selected(raw: RawSpectrum, ells: Sequence[int] | None, mu_edges: Array | None) -> RawSpectrum:
@@ -92,13 +100,6 @@ def _selected(raw: RawSpectrum, ells: Sequence[int] | None, mu_edges: Array | No
     if ells is not None:
         raise InputError("Multipoles were asked for, but it holds wedges.")
     return _positive_wedges(raw, raw.mu_edges)
-
-
-def _npy_table(path: Path) -> Table:
-    values = read_npy(path)
-    if values.ndim != 2 or not values.size or values.shape[0] < values.shape[1]:
-        raise InputError(f"A spectrum needs a row for each k, but this has shape {values.shape}.")
-    return Table(path, values, (), {}, np.arange(len(values)) + 1, {})
 
 
 def _even_multipoles(raw: RawSpectrum, wanted: Sequence[int] | None) -> RawSpectrum:
@@ -119,18 +120,21 @@ def _even_multipoles(raw: RawSpectrum, wanted: Sequence[int] | None) -> RawSpect
 
 def _positive_wedges(raw: RawSpectrum, edges: Array) -> RawSpectrum:
     """Fold wedges from -1 to 1 about μ = 0, since the power is even in μ."""
-    half, odd = divmod(len(raw.values), 2)
-    if edges[0] < 0 and half and not odd and np.allclose(edges, -edges[::-1]):
+    if edges[0] < 0 and np.allclose(edges, -edges[::-1]):
+        half, has_middle = divmod(len(raw.values), 2)
         weights = np.ones(raw.values.shape) if raw.modes is None else raw.modes
         terms = np.where(weights == 0, 0, raw.values * weights)
         sums, modes = ((a + a[::-1])[half:] for a in (terms, weights))
+        values = sums / modes
+        if has_middle:  # the wedge that straddles μ = 0 is its own mirror image
+            modes[0] /= 2
         raw = replace(
             raw,
-            values=sums / modes,
+            values=values,
             modes=None if raw.modes is None else modes,
             line_numbers=None if raw.line_numbers is None else raw.line_numbers[half:],
         )
-        edges = np.abs(edges[half:]).round(12)
+        edges = np.append(0, edges[half + 1 :]).round(12)
     if edges[-1] > 1 + 1e-6:
         raise InputError(f"mu_edges must not pass 1, but ends at {edges[-1]:g}.")
     return replace(raw, mu_edges=frozen_grid(np.minimum(edges, 1), "mu_edges"))
@@ -147,14 +151,23 @@ def _without_shot_noise(
     shot_noise = raw.shot_noise if given is None else given
     values = raw.values
     if raw.holds_shot_noise if subtract is None else subtract:
-        # The file's own comes first, so that every format of one measurement gives the same data.
-        amount = raw.shot_noise or shot_noise
-        if amount is None:
-            raise InputError(
-                "The shot noise must be subtracted from it, but it does not state its value. "
-                "Give shot_noise."
-            )
-        isotropic = np.equal(raw.ells, 0) if raw.ells else np.ones(len(values))
-        values = values - amount * isotropic[:, None]
-        log.info(f"{raw.path}: subtracted a shot noise of {amount:g}.")
-    return replace(raw, values=values, shot_noise=shot_noise, holds_shot_noise=False)
+        values = values - _noise_in_values(raw, given)
+    return replace(
+        raw, values=values, shot_noise=shot_noise, holds_shot_noise=False, noise_in_values=None
+    )
+
+
+def _noise_in_values(raw: RawSpectrum, given: float | None) -> Array:
+    if raw.noise_in_values is not None:
+        log.info(f"{raw.path}: subtracted the shot noise that it lists for each bin.")
+        return raw.noise_in_values
+    # The file's own comes first, so that every format of one measurement gives the same data.
+    amount = raw.shot_noise if given is None else raw.shot_noise or given
+    if amount is None:
+        raise InputError(
+            "The shot noise must be subtracted from it, but it does not state its value. "
+            "Give shot_noise."
+        )
+    log.info(f"{raw.path}: subtracted a shot noise of {amount:g}.")
+    isotropic = np.equal(raw.ells, 0) if raw.ells else np.ones(len(raw.values))
+    return amount * isotropic[:, None]

@@ -1,0 +1,1 @@
+"""What a file holds, whatever its format, and the steps that all formats share."""
