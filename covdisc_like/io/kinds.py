@@ -88,7 +88,7 @@ def _is_theory_grid(k: Array) -> bool:
     """Theory reaches far lower, and samples far more finely, than any survey measures."""
     if not (k[1:] > k[:-1]).all():
         return False
-    return bool(0 < k[0] < 2e-4 or len(k) > MAX_BINS or np.count_nonzero(k < 5e-3) > 20)
+    return bool(0 < k[0] < 2e-4 or len(k) > MAX_BINS or np.count_nonzero(k < 5e-3) > 10)
 
 
 def _matrix_kind(values: Array) -> str | None:
