@@ -17,12 +17,19 @@ from covdisc_like.numerics.legendre import legendre_table
 
 
 def connected_wedges(
-    connected: ConnectedCovariance, bins: Bins, *, mu_edges: ArrayLike, ell_max: int | None = None
+    connected: ConnectedCovariance,
+    bins: Bins,
+    *,
+    mu_edges: ArrayLike,
+    ell_max: int | None = None,
+    with_analytic: bool = False,
 ) -> Array:
     """The connected covariance of the wedges of `WedgeCovariance`, in some of the stored bins.
 
-    The multipoles that it does not hold are taken to have no connected part.
+    The multipoles that it does not hold are taken to have no connected part. `with_analytic` says
+    that the result will be added to the analytic part, which suits only one fitted beyond that.
     """
+    connected.check_use(with_analytic=with_analytic)
     filters = wedge_filters(mu_edges, ell_max)
     mu, weights = filters.quadrature(filters.degree + connected.ells[-1])
     mixing = (filters(mu) * weights) @ legendre_table(connected.ells, mu).T
@@ -42,6 +49,7 @@ def connected_pair_counts(
     Each factor is transformed like a power spectrum. Its ratio to P_0 is interpolated between the
     stored bins and held beyond them, because a sudden end in k would ring at every s.
     """
+    connected.check_use(with_analytic=False)
     if len(survey.windows.names) > 1:
         raise InputError("A connected part is for one tracer, but the windows hold several.")
     if len(ells):

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.connected.positive import positive_total
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array
@@ -29,13 +30,15 @@ class ConnectedCovariance:
     """The matrix Σ_r f_r f_rᵀ, for `factors` f of shape (rank, ell, bin).
 
     `monopole` is the unconvolved P_0 of the mocks at the bin centres. With it the matrix can
-    follow another power spectrum, as P_0(k) P_0(k').
+    follow another power spectrum, as P_0(k) P_0(k'). `beyond_analytic` says that it was fitted to
+    what `AnalyticConnected` leaves, and so must be added to that.
     """
 
     bins: Bins
     ells: tuple[int, ...]
     factors: Array
     monopole: Array
+    beyond_analytic: bool = False
 
     def __post_init__(self) -> None:
         ells = checked_ells(self.ells, "The connected part's ells")
@@ -56,6 +59,19 @@ class ConnectedCovariance:
         factors = self.factors.reshape(self.rank, len(self.ells) * len(self.bins))
         return factors.T @ factors
 
+    def check_use(self, *, with_analytic: bool) -> None:
+        """Refuse a use that would leave out the analytic connected part, or count it twice."""
+        if self.beyond_analytic and not with_analytic:
+            raise InputError(
+                "The stored connected part holds only what the analytic one leaves, so it is too "
+                "small alone. Use the two together, or fit it again without the analytic part."
+            )
+        if with_analytic and not self.beyond_analytic:
+            raise InputError(
+                "The stored connected part is a whole one, so with the analytic part it would "
+                "count twice. Use one of the two, or fit it again to what the analytic part leaves."
+            )
+
     def restricted(self, bins: Bins, ells: Sequence[int]) -> "ConnectedCovariance":
         """The part for some of the bins and multipoles. Any that it lacks are refused."""
         if missing := [ell for ell in ells if ell not in self.ells]:
@@ -72,7 +88,13 @@ class ConnectedCovariance:
                 f"{self.bins.lower[0]:g} to {self.bins.upper[-1]:g}. It holds for those bins only."
             )
         factors = self.factors[:, [self.ells.index(ell) for ell in ells]][:, :, index]
-        return ConnectedCovariance(self.bins[index], tuple(ells), factors, self.monopole[index])
+        return replace(
+            self,
+            bins=self.bins[index],
+            ells=tuple(ells),
+            factors=factors,
+            monopole=self.monopole[index],
+        )
 
 
 def fit_connected(
@@ -84,12 +106,27 @@ def fit_connected(
     ells: Sequence[int] = (0, 2, 4),
     n_mocks: int | None = None,
     rank: int | None = None,
+    analytic: ArrayLike | None = None,
 ) -> ConnectedCovariance:
-    """The leading components of (C_mock - C_disc) / √(C_disc,ii C_disc,jj).
+    """The leading components of (C_mock - C) / √(C_ii C_jj), where C is the disconnected part.
 
-    `power` is that of the mocks. Without a `rank`, components are kept while they stand clear of
-    the sampling noise of `n_mocks`. Only positive ones are kept, so that the sum with any
-    disconnected covariance is positive definite.
+    Only positive ones are kept, so that the sum with any positive covariance is positive definite.
+
+    Parameters
+    ----------
+    mock_covariance : (point, point)
+        The sample covariance of the mocks, ordered by multipole, then by bin.
+    window, power, bins, ells
+        As in `MultipoleCovariance`. The power is that of the mocks.
+    n_mocks, rank
+        Without a `rank`, components are kept while they stand clear of the noise of `n_mocks`.
+    analytic : (point, point)
+        The matrix of `AnalyticConnected` for the mocks. It is added to C, so that only what it
+        leaves is fitted, and the result is marked `beyond_analytic`.
+
+    Returns
+    -------
+    The fitted part.
     """
     ells = checked_ells(ells)
     size = len(ells) * len(bins)
@@ -99,16 +136,23 @@ def fit_connected(
             f"multipoles in {len(bins)} bins make {size} points. Correct the bins or the ells."
         )
     mocks = frozen_array(mock_covariance, "The mock covariance", shape=(size, size))
-    disconnected = MultipoleCovariance(window, bins, ells=ells, power_ells=power.ells)(power)
-    factors = low_rank_factors(mocks, disconnected, n_mocks=n_mocks, rank=rank)
-    shape = (len(factors), len(ells), len(bins))
-    return ConnectedCovariance(bins, ells, factors.reshape(shape), power(bins.centres, [0])[0])
+    baseline = MultipoleCovariance(window, bins, ells=ells, power_ells=power.ells)(power)
+    if analytic is not None:
+        extra = frozen_array(analytic, "The analytic connected part", shape=(size, size))
+        baseline = positive_total(baseline, extra)
+    factors = low_rank_factors(mocks, baseline, n_mocks=n_mocks, rank=rank)
+    factors = factors.reshape(len(factors), len(ells), len(bins))
+    monopole = power(bins.centres, [0])[0]
+    return ConnectedCovariance(bins, ells, factors, monopole, beyond_analytic=analytic is not None)
 
 
 def low_rank_factors(
     mocks: Array, disconnected: Array, *, n_mocks: int | None, rank: int | None
 ) -> Array:
-    """The factors (rank, point) that `fit_connected` describes."""
+    """The factors (rank, point) that `fit_connected` describes.
+
+    `disconnected` is the baseline C, which may hold the analytic connected part too.
+    """
     if n_mocks is not None and n_mocks < 2:
         raise InputError(f"The number of mocks must be 2 or more, but is {n_mocks}.")
     sigma = np.sqrt(disconnected.diagonal())

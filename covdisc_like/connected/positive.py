@@ -3,10 +3,13 @@
 import logging
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)
+
+_ROUND_OFF = 1e-8
 
 
 def positive_part(connected: Array, disconnected: Array, *, warn: bool = True) -> Array:
@@ -23,15 +26,31 @@ def positive_part(connected: Array, disconnected: Array, *, warn: bool = True) -
         Whether to say in the log what was done.
     """
     sigma = np.sqrt(np.abs(disconnected.diagonal()))
-    sigma[sigma == 0] = 1
-    values, vectors = np.linalg.eigh(connected / np.outer(sigma, sigma))
+    factors, lowest = positive_factors(connected, np.where(sigma > 0, sigma, 1.0))
     if warn:
         log.warning(
             "The analytic connected part made the covariance indefinite, so the directions in "
             "which it is negative were dropped; in the worst it was %.2g times the disconnected "
             "variance. Perturbation theory fails for these parameters or scales: check b1 and the "
             "linear spectrum, leave out the trispectrum, or lower the largest k.",
-            values[0],
+            lowest,
         )
-    factors = sigma[:, None] * vectors * np.sqrt(values.clip(0))
-    return factors @ factors.T
+    return factors.T @ factors
+
+
+def positive_total(disconnected: Array, connected: Array) -> Array:
+    """The sum of the two parts, with `positive_part` if the connected one makes it indefinite."""
+    total = disconnected + connected
+    if dpotrf(total, clean=False)[1] and not dpotrf(disconnected, clean=False)[1]:
+        return disconnected + positive_part(connected, disconnected)
+    return total
+
+
+def positive_factors(matrix: Array, scale: Array) -> tuple[Array, float]:
+    """Factors (rank, point) of the positive part of a matrix, and its lowest eigenvalue.
+
+    The eigenvectors are those of the matrix over `scale` ⊗ `scale`; the largest comes first.
+    """
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    kept = np.flatnonzero(values > _ROUND_OFF * np.abs(values).max())[::-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T * scale, float(values[0])

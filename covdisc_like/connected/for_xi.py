@@ -1,0 +1,64 @@
+"""The analytic connected part, in the form that the correlation function's covariance takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from covdisc_like.connected.analytic import AnalyticConnected
+from covdisc_like.connected.conventions import EstimatorConventions
+from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.connected.positive import positive_factors
+from covdisc_like.errors import InputError
+from covdisc_like.io.cache import CacheFolder
+from covdisc_like.models.linear import LinearPower
+from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.legendre import checked_ells
+from covdisc_like.window.window import Window
+
+# Narrow bins follow the baryon wiggles. Those past them matter at small separations only.
+_BINS = Bins.from_edges(np.r_[np.linspace(0, 0.4, 81), np.linspace(0.42, 1.0, 30)])
+# Landy and Szalay count no self pairs, and divide by the square of the number of galaxies.
+_PAIR_COUNTS = EstimatorConventions(shot_noise_from="galaxies", normalisation_from=2)
+
+
+def connected_for_xi(
+    window: Window,
+    linear: LinearPower,
+    *,
+    b1: float,
+    growth_rate: float,
+    amplitude: float = 1.0,
+    b2: float | None = None,
+    b_g2: float | None = None,
+    ells: Sequence[int] = (0, 2, 4),
+    cache: CacheFolder = True,
+) -> ConnectedCovariance:
+    """The analytic connected part, for the `connected` of `xi_covariance` and its like.
+
+    It is that of the power spectrum up to k = 1 h/Mpc, with the conventions of pair counts. The few
+    directions in which it is negative are dropped.
+
+    Parameters
+    ----------
+    window, linear, cache
+        As in `AnalyticConnected`.
+    b1, growth_rate, amplitude, b2, b_g2
+        As in a call of it.
+    ells
+        The multipoles that get a connected part. They must include those asked of ξ.
+
+    Returns
+    -------
+    The factors of the matrix, with the linear monopole.
+    """
+    ells = checked_ells(ells)
+    part = AnalyticConnected(
+        window, _BINS, linear, ells=ells, conventions=_PAIR_COUNTS, cache=cache
+    )
+    matrix = part(b1=b1, growth_rate=growth_rate, amplitude=amplitude, b2=b2, b_g2=b_g2)
+    kaiser = b1**2 + 2 * b1 * growth_rate / 3 + growth_rate**2 / 5
+    if not amplitude * kaiser:
+        raise InputError("The connected part of ξ needs an amplitude and a b1 that are not zero.")
+    monopole = amplitude * kaiser * linear(_BINS.centres)
+    factors, _ = positive_factors(matrix, np.tile(monopole, len(ells)))
+    return ConnectedCovariance(_BINS, ells, factors.reshape(-1, len(ells), len(_BINS)), monopole)
