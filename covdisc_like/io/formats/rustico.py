@@ -37,7 +37,7 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
-    line = file.header_matches(_TITLES)[0].string.lower()
+    line = " ".join(file.header_matches(_TITLES)[0].string.lower().split())
     roles = [_ROLES[title] for title in re.findall("|".join(map(re.escape, _ROLES)), line)]
     table = file.table
     if "mu" in roles and len(roles) == table.values.shape[1]:
