@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.catalogue import find_column, read_catalogue
+from covdisc_like.io.contents.catalogue import find_column, read_catalogue
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.covariances import read_covariance
 from covdisc_like.io.files import open_text

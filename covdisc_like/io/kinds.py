@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covdisc_like.io.catalogue import find_column
+from covdisc_like.io.contents.catalogue import find_column
 from covdisc_like.io.contents.columns import role_of
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.formats import identify
@@ -94,9 +94,13 @@ def _is_theory_grid(k: Array) -> bool:
 def _matrix_kind(values: Array) -> str | None:
     rows, columns = values.shape
     with np.errstate(all="ignore"):
-        if rows == columns and (rows > _MOST_COLUMNS or np.allclose(values, values.T, 0.1, 0)):
-            return "covariance"
         if columns <= _MOST_COLUMNS:
-            return None
+            is_symmetric = rows == columns and np.allclose(values, values.T, rtol=0.1, atol=0)
+            return "covariance" if is_symmetric else None
         # Mocks hold powers of thousands; a window matrix holds weights below 1.
-        return "window-matrix" if np.abs(values).max() < 10 else "mocks"
+        largest = np.abs(values).max()
+        if rows == columns and not (
+            largest < 10 and np.abs(values - values.T).max() > largest / 50
+        ):
+            return "covariance"
+        return "window-matrix" if largest < 10 else "mocks"

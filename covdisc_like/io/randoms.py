@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.catalogue import Rows, read_catalogue
+from covdisc_like.io.contents.catalogue import Rows, read_catalogue
 from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.randoms_columns import ROLES, Columns, assign_columns
 from covdisc_like.numerics.arrays import Array

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.catalogue import Rows, find_column
+from covdisc_like.io.contents.catalogue import Rows, find_column
 from covdisc_like.numerics.arrays import Array
 
 # For each role, the names that are recognised, in order of preference.

@@ -40,6 +40,11 @@ def test_a_measurement_is_summarised(tmp_path, capsys, layout):
         (lambda path: np.savetxt(path, rng.random((30, 2))), "random catalogue", "--area"),
         (lambda path: np.savetxt(path, rng.random((30, 60))), "bare window matrix", "30 x 60"),
         (
+            lambda path: np.savetxt(path, 0.8 * np.eye(200) + 0.2 * np.eye(200, k=1)),
+            "bare window matrix",
+            "200 x 200",
+        ),
+        (
             lambda path: write_lsstypes_matrix(path, SPECTRUM, np.eye(144, 48), {0: SPECTRUM.k}),
             "window matrix (lsstypes)",
             "48 from 0.01",

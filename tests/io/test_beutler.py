@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import covdisc_like as cd
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import read_covariance
 from covdisc_like.io.describe import describe_file
@@ -66,3 +67,18 @@ def test_the_averaged_window_takes_the_mean_of_the_theory_in_each_shell(folder, 
     assert "these were not" in caplog.text
     with pytest.raises(InputError, match="holds a window matrix, not a covariance"):
         read_covariance(path)
+
+
+def test_the_cost_of_a_theory_that_is_constant_in_each_bin(shared, folder):
+    """The figure in docs/formats.md, through the window of the stand-in randoms."""
+    power = cd.read_power(shared / "reference/power.txt")
+    fine = cd.Bins.linear(0, 0.4, 0.001)
+    theory = np.array([np.interp(fine.centres, power.k, values) for values in power.values[:3]])
+    shells = fine.volumes().reshape(40, 10)
+    steps = np.repeat((theory.reshape(3, 40, 10) * shells).sum(axis=2) / shells.sum(axis=1), 10, 1)
+    window = cd.read_window(shared / "boss_dr12/ngc_z3/window.txt")
+    matrix = cd.convolution_matrix(window, cd.Bins.linear(0, 0.25, 0.01), fine.centres)
+    shift = 1.0985 * np.tensordot(matrix.reshape(3, 25, 3, 400), steps - theory)
+    (path,) = folder.glob("C_2048*z3*")
+    sigma = np.sqrt(read_covariance(path).matrix.diagonal()).reshape(5, 40)[::2, :25]
+    assert np.abs(shift / sigma).max() == pytest.approx(0.3, abs=0.02)

@@ -139,3 +139,12 @@ def test_what_is_written_reads_back_exactly(tmp_path_factory, values, entry, suf
     np.testing.assert_array_equal(np.loadtxt(path, ndmin=2), values)
     assert table.numbers("list").tolist() == entry
     assert (table.names, table.text("note")) == (tuple(names), "a b")
+
+
+@pytest.mark.parametrize(("content", "newest"), [("window", 2), ("covariance", 1), (None, 1)])
+def test_each_stored_format_has_its_own_newest_version(tmp_path, content, newest):
+    for version in (newest, newest + 1):
+        write_table(tmp_path / f"{version}", [[1.5]], header={"content": content}, version=version)
+    assert read_table(tmp_path / f"{newest}").number("covdisc_format") == newest
+    with pytest.raises(InputError, match=f"reads up to version {newest}"):
+        read_table(tmp_path / f"{newest + 1}")

@@ -136,3 +136,17 @@ def test_a_bare_matrix_that_could_be_read_two_ways_is_refused(tmp_path, data):
         read_window_matrix(tmp_path / "w.npy", k=K).aligned(data(ells=(0, 4)))
     stated = read_window_matrix(tmp_path / "w.npy", k=K, ells=(0, 4)).aligned(data(ells=(0, 4)))
     assert_array_equal(stated.matrix.reshape(48, -1), smearing(EDGES, rows=2))
+
+
+def test_a_bare_matrix_may_hold_just_the_fitted_points(tmp_path, data):
+    def aligned(counts):
+        used = np.arange(24) < np.array(counts)[:, None]
+        np.save(tmp_path / "w.npy", smearing(EDGES)[used.ravel()])
+        return read_window_matrix(tmp_path / "w.npy", k=K).aligned(data(), used), used
+
+    expected = (smearing(EDGES) @ theory(K).ravel()).reshape(3, 24)
+    for counts in ([20, 15, 5], [8, 8, 8], [24, 24, 0]):
+        window, used = aligned(counts)
+        assert_allclose(predict(window), expected * used)
+    with pytest.raises(InputError, match=r"ell = \[0, 2\] in 24 bins or the fitted points"):
+        aligned([24, 14, 10])

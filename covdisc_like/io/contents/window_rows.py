@@ -92,47 +92,65 @@ class WindowMatrix:
             needed = np.ones(shape, bool) if used is None else np.asarray(used, bool)
             if needed.shape != shape:
                 raise InputError(f"`used` has shape {needed.shape}, but the data have {shape}.")
-            # A bare matrix may split into blocks in several ways. Its P0 rows rule some out.
-            fits, faults = {}, []
-            for ells, n_bins in self._layouts(measurement):
-                try:
-                    fits[ells, n_bins] = self._with_layout(ells, n_bins, measurement, needed)
-                except InputError as fault:
-                    faults.append(fault)
-            if not fits:
-                raise faults[0]
-            if len(fits) > 1:
-                raise self._ambiguity(list(fits))
-            (result,) = fits.values()
+            result = self._only_reading(measurement, needed)
+            lacking = needed & ~result._held_rows()
+            for ell in np.compress(lacking.any(axis=1), measurement.ells):
+                raise InputError(f"It has no rows for P{ell}. Leave that out of k_range.")
             result._warn_of_normalisation(measurement)
         return result
+
+    def _only_reading(self, measurement: Measurement, needed: np.ndarray) -> Self:
+        """A bare matrix may split into blocks in several ways. Its P0 rows must leave just one."""
+        readings, faults = {}, []
+        for ells, n_bins in self._layouts(measurement):
+            try:
+                reading = self._with_layout(ells, n_bins, measurement, needed)
+                readings[f"ell = {list(ells)} in {n_bins} bins"] = reading
+            except InputError as fault:
+                faults.append(fault)
+        is_covered = any(reading._held_rows()[needed].all() for reading in readings.values())
+        if not is_covered and self._may_be_cut_to(needed, measurement):
+            matrix = np.zeros((*needed.shape, *self.matrix.shape[2:]))
+            matrix[needed] = self.matrix.reshape(-1, *self.matrix.shape[2:])
+            try:
+                readings["the fitted points"] = self._for_data(matrix, needed, measurement)
+            except InputError as fault:
+                faults.append(fault)
+
+        size = self.matrix.shape[0] * self.matrix.shape[1]
+        if len(readings) > 1:
+            raise InputError(f"Its {size} rows may be {' or '.join(readings)}. {_STATE_ROWS}")
+        if readings:
+            return next(iter(readings.values()))
+        if faults:
+            raise faults[0]
+        raise InputError(
+            f"It has {size} rows, but the data have {len(measurement.ells)} multipoles in "
+            f"{len(measurement.bins)} bins. {_STATE_ROWS}"
+        )
 
     def _layouts(self, measurement: Measurement) -> list[tuple[tuple[int, ...], int]]:
         """Each way to split the rows into multipoles and bins that suits the data or their file."""
         size = self.matrix.shape[1]
-        counts = [len(measurement.kept), len(measurement.bins)]
+        counts = {len(measurement.kept), len(measurement.bins)}
         if measurement.file_layout is not None:
-            counts.append(measurement.file_layout.n_rows)
+            counts.add(measurement.file_layout.n_rows)
+        if self.bins is not None:
+            counts = {len(self.bins)}
         if self.ells:
-            if self.bins is None and size not in counts:
-                raise InputError(f"It has {size} bins, but the data have {len(measurement.bins)}.")
-            return [(self.ells, size)]
-        layouts = []
-        for n_bins in dict.fromkeys([len(self.bins)] if self.bins else counts):
-            choices = [] if size % n_bins else _likely_ells(size // n_bins, measurement)
-            if len(choices) > 1:
-                raise self._ambiguity([(ells, n_bins) for ells in choices])
-            layouts += [(ells, n_bins) for ells in choices]
-        if not layouts:
-            raise InputError(
-                f"It has {size} rows, but the data have {len(measurement.ells)} multipoles in "
-                f"{len(measurement.bins)} bins. {_STATE_ROWS}"
-            )
-        return layouts
+            return [(self.ells, size)] if size in counts else []
+        return [
+            (ells, n_bins)
+            for n_bins in sorted(counts)
+            if size % n_bins == 0
+            for ells in _likely_ells(size // n_bins, measurement)
+        ]
 
-    def _ambiguity(self, layouts: list[tuple[tuple[int, ...], int]]) -> InputError:
-        readings = " or ".join(f"ell = {list(ells)} in {n_bins} bins" for ells, n_bins in layouts)
-        return InputError(f"Its {self.matrix.shape[1]} rows may be {readings}. {_STATE_ROWS}")
+    def _may_be_cut_to(self, needed: np.ndarray, measurement: Measurement) -> bool:
+        """Whether this is a bare matrix with a row for each needed point."""
+        n_blocks, size = self.matrix.shape[:2]
+        ells = tuple(np.compress(needed.any(axis=1), measurement.ells))
+        return self.bins is None and self.ells in ((), ells) and n_blocks * size == needed.sum()
 
     def _with_layout(
         self, ells: tuple[int, ...], n_bins: int, measurement: Measurement, needed: np.ndarray
@@ -142,8 +160,6 @@ class WindowMatrix:
         held = np.zeros(needed.shape, bool)
         for component, ell in enumerate(measurement.ells):
             if ell not in ells:
-                if needed[component].any():
-                    raise InputError(f"It has no rows for P{ell}, only for ell = {list(ells)}.")
                 continue
             block = ells.index(ell)
             if self.bins is None:
@@ -152,6 +168,10 @@ class WindowMatrix:
                 weights = self._weights_by_edges(block, measurement.bins, needed[component])
             matrix[component] = np.tensordot(weights, blocks[block], 1)
             held[component] = weights.any(axis=1)
+        return self._for_data(matrix, held, measurement)
+
+    def _for_data(self, matrix: Array, held: np.ndarray, measurement: Measurement) -> Self:
+        """These rows, labelled as the measurement's points, if they respond at its k."""
         result = replace(
             self,
             matrix=matrix,
@@ -162,6 +182,9 @@ class WindowMatrix:
         )
         result._check_peaks()
         return result
+
+    def _held_rows(self) -> np.ndarray:
+        return np.ones(self.matrix.shape[:2], bool) if self.held is None else self.held
 
     def _weights_by_edges(self, block: int, wanted: Bins, needed: np.ndarray) -> Array:
         """The weight of each of the matrix's bins in each of the data's, for one multipole."""
@@ -194,7 +217,7 @@ class WindowMatrix:
         """The bins in which the matrix takes the theory's P0 to the observed P0."""
         if self.ells[0] != 0 or self.theory_ells[0] != 0:
             return np.arange(0)
-        return np.arange(self.matrix.shape[1]) if self.held is None else self.held[0].nonzero()[0]
+        return np.flatnonzero(self._held_rows()[0])
 
     def _check_peaks(self) -> None:
         """Each bin of P0 must respond most to the P0 at its own k."""

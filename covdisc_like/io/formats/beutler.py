@@ -105,11 +105,15 @@ def _has_rescaled_digits(table: Table) -> bool:
 
 
 def _is_averaged_window(matrix: Array) -> bool:
-    """Unlike a covariance it is not symmetric, and it leaves a constant P0 unchanged."""
+    """It leaves a constant P0 unchanged, is not symmetric, and has blocks of 40 bins."""
     count = len(_OBSERVED_BINS)
     with np.errstate(all="ignore"):
-        response = np.median(matrix[:count, :count].sum(axis=1))
-        return bool(abs(response - 1) < 0.02 and np.abs(matrix - matrix.T).max() > 0.01)
+        keeps_a_constant = abs(np.median(matrix[:count, :count].sum(axis=1)) - 1) < 0.02
+        is_symmetric = np.abs(matrix - matrix.T).max() < 0.01
+        # Neighbouring bins mix, but the last of one multipole and the first of the next do not.
+        mixing = np.abs(matrix.diagonal(1))
+        has_blocks = mixing[count - 1 :: count].max() < 0.1 * np.median(mixing)
+    return bool(keeps_a_constant and has_blocks and not is_symmetric)
 
 
 def _on_fine_bins(averaged: Array) -> Array:
