@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.binning import bin_spectrum
-from covdisc_like.io.contents.estimator import warn_of_unread_remarks
+from covdisc_like.io.contents.estimator import warn_if_shot_noise_may_remain, warn_of_unread_numbers
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.io.files import naming
@@ -74,7 +74,9 @@ def read_measurement(
     with naming(source), np.errstate(all="ignore"):
         wedges = None if mu_edges is None else frozen_array(mu_edges, "mu_edges")
         whole = _whole_file(source, SpectrumOptions(ells, wedges, names))
-        warn_of_unread_remarks(whole, subtraction_is_settled=subtract_shot_noise is not None)
+        warn_of_unread_numbers(whole)
+        if subtract_shot_noise is None:
+            warn_if_shot_noise_may_remain(whole)
         whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
         return bin_spectrum(_selected(whole, ells, wedges), whole, bins=bins, rebin=int(rebin))
 
@@ -82,6 +84,7 @@ def read_measurement(
 def read_raw_spectrum(path: Path) -> RawSpectrum:
     """A file's even multipoles or its wedges of μ ≥ 0, without shot noise, row by row."""
     whole = _whole_file(path, SpectrumOptions())
+    warn_if_shot_noise_may_remain(whole)
     if whole.holds_shot_noise and whole.shot_noise is None and whole.noise_in_values is None:
         raise InputError("It includes the shot noise, but does not state its value.")
     return _selected(_without_shot_noise(whole, given=None, subtract=None), None, None)

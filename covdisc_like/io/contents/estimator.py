@@ -51,27 +51,35 @@ def holds_shot_noise(table: Table) -> bool:
     return not _ANSWERS[answer.lower()]
 
 
-def warn_of_unread_remarks(raw: RawSpectrum, *, subtraction_is_settled: bool) -> None:
-    """Warn of each header line that says something of the estimator which was not taken."""
+def warn_of_unread_numbers(raw: RawSpectrum) -> None:
+    """Warn of each header line with a shot noise or a normalisation that was not taken."""
     topics = (
         ("shot noise", _SHOT_NOISE_REMARK, raw.shot_noise, "shot_noise"),
         ("normalisation", _NORMALISATION_REMARK, raw.normalisation, "normalisation"),
     )
     for number, line in raw.remarks.items():
-        where = f"{raw.path}, line {number}"
         for topic, pattern, taken, entry in topics:
             # A decimal comma would end the clause.
             words = pattern.findall(re.sub(r"(?<=\d),(?=\d)", ".", line))
             if not all(_agrees(word, taken) for word in words):
                 log.warning(
-                    f"{where} seems to give the {topic}, but was not used: '{line[:80]}'. The "
-                    f"{topic} is {'not known' if taken is None else f'taken as {taken:g}'}. To "
-                    f"state it, write '# {entry} = NUMBER'."
+                    f"{raw.path}, line {number} seems to give the {topic}, but was not used: "
+                    f"'{line[:80]}'. Taken: {'none' if taken is None else f'{taken:g}'}. To state "
+                    f"it, write '# {entry} = NUMBER'."
                 )
-        if not (subtraction_is_settled or raw.holds_shot_noise) and _PERHAPS_INCLUDED.search(line):
+
+
+def warn_if_shot_noise_may_remain(raw: RawSpectrum) -> None:
+    """Warn of a header line that suggests so, unless the file settles the question."""
+    lines = raw.remarks.values()
+    if raw.holds_shot_noise or any("shot_noise_subtracted" in line for line in lines):
+        return
+    for number, line in raw.remarks.items():
+        if _PERHAPS_INCLUDED.search(line):
             log.warning(
-                f"{where} suggests that the values still hold the shot noise: '{line[:80]}'. They "
-                "are taken to be without it. Set subtract_shot_noise to true or false."
+                f"{raw.path}, line {number} suggests that the values still hold the shot noise: "
+                f"'{line[:80]}'. They are taken to be without it. To settle this, write "
+                "'# shot_noise_subtracted = true' or 'false'."
             )
 
 
