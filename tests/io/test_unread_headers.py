@@ -51,7 +51,7 @@ def test_a_line_that_was_not_used_is_named(read, caplog, line, finding):
         "shot noise subtracted from P0, z = 0.61",
         "with shot noise subtracted",
         "P0 does not include shot noise",
-        "errors include shot noise\nshot_noise_subtracted = 1",
+        "the errors include shot noise\nshot_noise_subtracted = 1",
         "snapshot 42 of a log-normal mock, seed 3",
         "k(1) P0(2) P2(3) P4(4)",
         "k P(0) P(2) P(4)",
