@@ -35,7 +35,8 @@ def fits_from_afar(fit):
     print("covdisc fit from each start alone")
     for start in STARTS:
         info = starting_at(start)
-        first = get_model(info).logposterior(start, as_dict=True)["derived"]["true_chi2"]
+        at_first = get_model(starting_at(start, update_every=0))
+        first = at_first.logposterior(start, as_dict=True)["derived"]["true_chi2"]
         other = cd.best_fit(info, starts=1)
         gap = max(abs(other.params[n] - fit.params[n]) / fit.errors[n] for n in PARAMETERS)
         print(f"  from chi2 {first:6.0f}: {other.iterations} iterations, {gap:.4f} sigma away")

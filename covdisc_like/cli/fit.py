@@ -3,10 +3,15 @@
 import argparse
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
+from cobaya.log import LoggedError
+
 from covdisc_like.cli.options import add_output
-from covdisc_like.samplers.cobaya_fit import fit_model, load_model, own_likelihoods
+from covdisc_like.errors import InputError
+from covdisc_like.samplers.cobaya_fit import BestFit, fit_model, load_model, own_likelihoods
 from covdisc_like.samplers.fit_products import check_folder, write_fit
 
 
@@ -37,20 +42,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     logging.getLogger("matplotlib").setLevel(logging.WARNING)
-    log = logging.getLogger("covdisc_like")
-    log.propagate = False  # Cobaya's root handler would print every message again
+    with _each_message_once():
+        try:
+            return _fit(args)
+        except LoggedError as error:
+            raise InputError(f"{args.input}: {error}") from error
+
+
+@contextmanager
+def _each_message_once() -> Iterator[None]:
+    """Keep Cobaya's log from repeating our messages, and the errors that it goes on to raise."""
+    own_log = logging.getLogger("covdisc_like")
+    # Cobaya adopts a handler that writes to standard output. Importing GetDist may have added
+    # another, which is set aside.
+    stdout = logging.StreamHandler(sys.stdout)
+    stdout.setFormatter(logging.Formatter("[%(name)s] %(message)s"))
+    earlier = logging.root.handlers
+    logging.root.handlers = [stdout]
+    stdout.addFilter(_is_not_a_logged_error)
+    own_log.propagate = False
     try:
-        return _fit(args)
+        yield
     finally:
-        log.propagate = True
+        own_log.propagate = True
+        logging.root.handlers = earlier
+
+
+def _is_not_a_logged_error(record: logging.LogRecord) -> bool:
+    constructor = LoggedError.__init__.__code__
+    return (record.pathname, record.funcName) != (constructor.co_filename, constructor.co_name)
 
 
 def _fit(args: argparse.Namespace) -> int:
-    model, info = load_model(args.input)
-    check_folder(args.output, own_likelihoods(model), overwrite=args.force)
+    model, source = load_model(args.input)
+    check_folder(args.output, own_likelihoods(model), overwrite=args.force, inputs=source.files)
     fit = fit_model(
         model,
-        info,
+        source,
         tolerance=args.tolerance,
         max_iterations=args.max_iterations,
         starts=args.starts,
@@ -58,11 +86,11 @@ def _fit(args: argparse.Namespace) -> int:
         progress=partial(print, flush=True),
     )
     write_fit(args.output, fit, plots=not args.no_plots, overwrite=args.force)
-    for name, error in fit.errors.items():
-        print(f"  {name:<16} {fit.params[name]:12.5g} +- {error:.2g}")
+    _print_parameters(fit)
     print(f"chi2 = {fit.chi2:.2f} for {fit.n_data} points. The results are in {args.output}.")
     if fit.converged:
-        print(f"Converged to {args.tolerance:g} sigma.")
+        caveat = f", but at the prior's bound in {', '.join(fit.at_bound)}" if fit.at_bound else ""
+        print(f"Converged to {args.tolerance:g} sigma{caveat}.")
         return 0
     print(
         f"covdisc fit: did not converge to {args.tolerance:g} sigma in {fit.iterations} "
@@ -70,3 +98,11 @@ def _fit(args: argparse.Namespace) -> int:
         file=sys.stderr,
     )
     return 1
+
+
+def _print_parameters(fit: BestFit) -> None:
+    for name, error in fit.errors.items():
+        verdict = f"+- {error:.2g}"
+        if name in fit.at_bound:
+            verdict = f"at its prior's bound, {fit.at_bound[name]:g} (width {error:.2g} without it)"
+        print(f"  {name:<16} {fit.params[name]:12.5g} {verdict}")

@@ -1,12 +1,13 @@
 """From a Boltzmann code's units to ours: the one place where h enters."""
 
+from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.constants import c as _LIGHT_SPEED
 
 from covdisc_like.models.base import Geometry
-from covdisc_like.models.linear import LinearPower
+from covdisc_like.models.linear import LinearPower, without_horizon_scales
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance, expansion_rate
 
@@ -17,11 +18,30 @@ BOLTZMANN_K_MAX = 2.0
 _K = np.geomspace(1e-4, 5.0, 700)
 _GROWTH_K = 0.1
 
+# CAMB pools the redshifts of all likelihoods. It fails on two that differ by round-off, and two
+# that nearly agree spoil any spline through its single-precision spectra. So all samples draw
+# theirs from one lattice, which an odd offset keeps clear of the round numbers that others ask for.
+_LATTICE_STEP = 0.05
+_LATTICE_OFFSET = 0.0254619
+# Of the redshifts that come back, none nearer than this to another is used.
+_LEAST_SEPARATION = 0.02
+
 
 def boltzmann_redshifts(z: float) -> list[float]:
-    """Where the spectrum is needed: at z, and around it for the growth rate."""
-    below = min(2, int(z / 0.05))
-    return [max(z + 0.05 * step, 0.0) for step in range(-below, 5 - below)]
+    """Where to ask for the spectrum: six rising redshifts around z, for it and its growth rate."""
+    first_above = ceil((z - _LATTICE_OFFSET) / _LATTICE_STEP)
+    first = max(first_above - 3, -1)
+    return [max(_LATTICE_OFFSET + _LATTICE_STEP * n, 0.0) for n in range(first, first + 6)]
+
+
+def well_separated(redshifts: Array) -> list[int]:
+    """The places of the redshifts that a spline can safely go through, by falling redshift."""
+    rising = np.argsort(redshifts).tolist()
+    kept = rising[:1]
+    for place in rising[1:]:
+        if redshifts[place] - redshifts[kept[-1]] >= _LEAST_SEPARATION:
+            kept.append(place)
+    return kept[::-1]
 
 
 class Cosmology(NamedTuple):
@@ -51,7 +71,7 @@ class Cosmology(NamedTuple):
         from scipy.interpolate import CubicSpline
 
         h = hubble_today * _LIGHT_SPEED / 1e5
-        order = np.argsort(-redshifts)
+        order = well_separated(redshifts)
         history = CubicSpline(-np.log1p(redshifts[order]), np.log(power[order]))
         ln_k = np.log(k / h)
         growth_rate = CubicSpline(ln_k, history(-np.log1p(z), 1))(np.log(_GROWTH_K)) / 2
@@ -65,4 +85,4 @@ class Cosmology(NamedTuple):
                 (1 + z) * angular_distance * h / comoving_distance(z, fiducial_omega_m)
             ),
         )
-        return cls(LinearPower(_K, np.exp(ln_power) * h**3), geometry)
+        return cls(without_horizon_scales(LinearPower(_K, np.exp(ln_power) * h**3)), geometry)

@@ -3,11 +3,12 @@
 import importlib
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.options import Options, is_pair
+from covdisc_like.inference.options import Options, is_number, is_pair
 from covdisc_like.models.base import Model, Parameter
 from covdisc_like.models.registry import model_class
 
@@ -69,6 +70,19 @@ def external_function(options: Options) -> Callable[..., Any] | None:
     return function
 
 
+def unquoted(value: Any) -> Any:
+    """`value` with the numbers that were written in quotes, at any depth, made numbers."""
+    if isinstance(value, Mapping):
+        return {key: unquoted(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [unquoted(item) for item in value]
+    if isinstance(value, str):
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(value) if is_number(kind(value)) else value
+    return value
+
+
 def _extra_arguments(function: Callable[..., Any] | None) -> list[inspect.Parameter]:
     if function is None:
         return []
@@ -106,7 +120,7 @@ def _marginalised(options: Options, own: Mapping[str, Parameter]) -> dict[str, P
                 f"`marginalise`: {name} does not enter the model {options.model} linearly. Those "
                 f"that do, named without the prefix: {', '.join(linear) or 'none'}."
             )
-        gaussian = linear[name].gaussian if prior is None else prior
+        gaussian = linear[name].gaussian if prior is None else unquoted(prior)
         if gaussian is None or not is_pair(gaussian) or gaussian[1] <= 0:
             raise InputError(
                 f"`marginalise`: {name} needs a prior [mean, standard deviation], but has {prior}."

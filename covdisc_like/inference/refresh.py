@@ -28,6 +28,11 @@ RESUME_CALLS = 20
 # Whitening the response pays for itself in about this many marginalised calls.
 _MANY_STEPS = 25
 
+NO_CHAIN_NOTICE = (
+    "Refreshes are for Metropolis chains only. For this caller the covariance is recomputed at "
+    "every point, as with `update_every: 1`, so that ln L depends on the parameters alone."
+)
+
 
 class _Visit(NamedTuple):
     terms: Array

@@ -9,7 +9,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options, is_number
-from covdisc_like.inference.parameters import ParameterSet
+from covdisc_like.inference.parameters import ParameterSet, unquoted
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import read_template
@@ -47,7 +47,7 @@ def k_limit(options: Options, parameters: ParameterSet) -> float:
         return parameters.model.k_limit
     settings = options.model_options or {}
     _check_settings(options, ["function", "k_max"])
-    limit = settings.get("k_max", _EXTERNAL_K_LIMIT)
+    limit = unquoted(settings.get("k_max", _EXTERNAL_K_LIMIT))
     if not is_number(limit) or limit <= 0:
         raise InputError(f"`model_options`: k_max must be a positive number, but is {limit!r}.")
     return limit
@@ -60,8 +60,7 @@ class ModelPower:
         self, options: Options, parameters: ParameterSet, k: Array, ells: tuple[int, ...]
     ) -> None:
         assert parameters.model is not None
-        _check_settings(options, list(inspect.signature(parameters.model).parameters)[2:])
-        self._model = parameters.model(k, ells, **(options.model_options or {}))
+        self._model = parameters.model(k, ells, **_model_settings(options, parameters.model))
         self._template_tables = None
         if options.fit == "template":
             template = read_template(options.template, z=options.z or 0, cache=options.cache)
@@ -115,6 +114,18 @@ class ExternalPower:
                 f"{(len(self._ells), self._k.size)}, for the k and ells that it is given."
             )
         return power[None]
+
+
+def _model_settings(options: Options, model: type[Model]) -> dict[str, Any]:
+    """`model_options`, where a number in quotes is a number if the model declares one."""
+    arguments = dict(list(inspect.signature(model).parameters.items())[2:])
+    _check_settings(options, list(arguments))
+    settings = dict(options.model_options or {})
+    for name, value in settings.items():
+        argument = arguments[name]
+        if is_number(argument.default) or argument.annotation in (int, float, "int", "float"):
+            settings[name] = unquoted(value)
+    return settings
 
 
 def _check_settings(options: Options, known: list[str]) -> None:

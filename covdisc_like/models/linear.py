@@ -1,7 +1,7 @@
 """The linear matter power spectrum, and its split into a smooth part and acoustic wiggles."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,14 @@ BAO_SCALE = 105.0  # Mpc/h; the damping hardly depends on it
 
 # A table must reach past the turnover on one side and past the wiggles on the other.
 REQUIRED_RANGE = (0.005, 0.9)
+
+# Below this k, in h/Mpc, the spectrum of a flat universe is nearly k^n_s.
+HORIZON_K = 1e-3
+_SPECTRAL_INDEX = 0.965
+# How far from that its slope may be there.
+_SLOPE_MARGIN = 0.25
+# The span in ln k over which a slope is taken, so that one row's noise cannot tilt it.
+_SLOPE_SPAN = 0.3
 
 _WIGGLE_RANGE = (0.003, 1.0)
 _BROADBAND_DEGREE = 10
@@ -102,8 +110,8 @@ class LinearPower:
 
     @cached_property
     def _end_slopes(self) -> tuple[float, float]:
-        """d ln P / d ln k at both ends, over a span that a last row's noise cannot tilt."""
-        span = 0.3
+        """d ln P / d ln k at both ends, where the power laws begin."""
+        span = _SLOPE_SPAN
         log_k, log_power = np.log(self.k), np.log(self.power)
         first, last = natural_spline(log_k, log_power, log_k[[0, -1]] + np.array([span, -span]))
         return (first - log_power[0]) / span, (log_power[-1] - last) / span
@@ -112,6 +120,21 @@ class LinearPower:
     def _broadband(self) -> Chebyshev:
         k, _ = _log_grid(*_WIGGLE_RANGE, 400)
         return Chebyshev.fit(np.log(k), np.log(self(k) / _smooth_shape(k)), _BROADBAND_DEGREE)
+
+
+def without_horizon_scales(linear: LinearPower) -> LinearPower:
+    """`linear` itself if it goes as about k^n_s below HORIZON_K; else a copy that does.
+
+    Curvature, or the choice of gauge, bends the spectrum on scales that no survey sees. The loop
+    integrals would continue an upturn to k = 0, which changes the power at every k.
+    """
+    below = linear.k < HORIZON_K
+    k = linear.k[below]
+    slopes = np.log(linear(k * np.exp(_SLOPE_SPAN)) / linear.power[below]) / _SLOPE_SPAN
+    if (np.abs(slopes - _SPECTRAL_INDEX) <= _SLOPE_MARGIN).all():
+        return linear
+    primordial = linear(HORIZON_K) * (k / HORIZON_K) ** _SPECTRAL_INDEX
+    return replace(linear, power=np.concatenate([primordial, linear.power[~below]]))
 
 
 def _log_grid(low: float, high: float, count: int) -> tuple[Array, float]:

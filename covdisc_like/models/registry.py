@@ -10,10 +10,11 @@ from covdisc_like.models.base import Model
 
 
 def model_class(name: str) -> type[Model]:
-    """The class of a model of this package, or of one given as "package.module:Class"."""
+    """The class of a model of this package, named in any case, or of "package.module:Class"."""
     if isinstance(name, str) and ":" in name:
         return _imported(name)
-    found = _defined_in(name) if name in _module_names() else None
+    module = str(name).lower()
+    found = _defined_in(module) if module in _module_names() else None
     if found is None:
         raise InputError(
             f"Unknown model {name!r}. Choose from {', '.join(model_names())}, "

@@ -9,7 +9,7 @@ from scipy.special import hyp2f1
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.text.table import read_table
-from covdisc_like.models.linear import LinearPower
+from covdisc_like.models.linear import HORIZON_K, LinearPower, without_horizon_scales
 
 BOSS_TEMPLATE = Path(__file__).with_name("boss_template.txt")
 
@@ -56,10 +56,17 @@ def read_template(
     try:
         if table_z is not None and omega_m is not None:
             power = power * (growth_factor(z, omega_m) / growth_factor(table_z, omega_m)) ** 2
-        linear = LinearPower(k, power, cache=cache)
+        as_given = LinearPower(k, power, cache=cache)
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from error
 
+    linear = without_horizon_scales(as_given)
+    if linear is not as_given:
+        log.warning(
+            "%s is far from k^n_s below k = %g h/Mpc, as curvature or a gauge can make it. There "
+            "it is replaced by that power law.",
+            *(table.path, HORIZON_K),
+        )
     if table_z is not None and omega_m is None and abs(table_z - z) > 0.01:
         log.warning(
             "%s says z = %g but is taken to be at z = %g. Add '# Omega_m = ...' to have it scaled.",

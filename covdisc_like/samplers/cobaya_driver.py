@@ -7,27 +7,39 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 from cobaya.sampler import Sampler
-
-POST = "post"
-
-
-def current_driver() -> Any:
-    """The sampler that is calling, POST, or None for a call from the user's own code."""
-    for frame in _frames():
-        if frame.f_globals.get("__name__") == "cobaya.post":
-            return POST
-        if isinstance(owner := frame.f_locals.get("self"), Sampler):
-            return owner
-    return None
+from cobaya.samplers.mcmc import MCMC
 
 
-def is_chain(driver: Any) -> bool:
-    """Whether the driver is Cobaya's mcmc, or is built on it."""
-    return hasattr(driver, "current_point") and hasattr(driver, "metropolis_accept")
+class ChainFinder:
+    """Tells whether a call comes from a Metropolis chain: Cobaya's mcmc, or one built on it."""
+
+    def __init__(self) -> None:
+        self._chain: Any = None
+        # The method of that chain which made the last call, and its depth in the stack.
+        self._method: CodeType | None = None
+        self._depth = 0
+
+    def calling_chain(self) -> Any:
+        """The chain, or None for any other sampler and for the user's own code."""
+        # A chain's steps all come by one route, so a look at one frame saves the search.
+        try:
+            if sys._getframe(self._depth).f_code is self._method:
+                return self._chain
+        except ValueError:  # the stack is not that deep
+            pass
+        for depth, frame in enumerate(_frames()):
+            is_method = frame.f_code.co_varnames[:1] == ("self",)
+            if is_method and isinstance(sampler := frame.f_locals.get("self"), Sampler):
+                # MCMC.run does not evaluate the model itself, but the user's callback may.
+                if not _is_metropolis(sampler) or frame.f_code is MCMC.run.__code__:
+                    return None
+                self._chain, self._method, self._depth = sampler, frame.f_code, depth
+                return sampler
+        return None
 
 
 def is_resumed(chain: Any) -> bool:
@@ -39,13 +51,21 @@ def remembered_loglike(chain: Any, name: str) -> float:
     return float(chain.current_point.results.loglikes[list(chain.model.likelihood).index(name)])
 
 
-def input_folder() -> Path | None:
-    """The folder of the input file that Cobaya is loading, if it was given a file."""
+def input_file() -> Path | None:
+    """The input file that Cobaya is loading, if it was given a file."""
     for frame in _frames():
         source = frame.f_locals.get("info_or_yaml_or_file")
         if isinstance(source, str | os.PathLike) and os.path.isfile(source):  # noqa: PTH113
-            return Path(source).resolve().parent
+            return Path(source).resolve()
     return None
+
+
+def likelihood_block() -> dict[str, Any]:
+    """The likelihoods of the input whose defaults Cobaya is filling in."""
+    for frame in _frames():
+        if frame.f_globals.get("__name__") == "cobaya.input" and "input_info" in frame.f_locals:
+            return frame.f_locals["input_info"].get("likelihood") or {}
+    return {}
 
 
 def lacks_theory_block() -> bool:
@@ -55,6 +75,10 @@ def lacks_theory_block() -> bool:
         and not frame.f_locals.get("info_theory", True)
         for frame in _frames()
     )
+
+
+def _is_metropolis(sampler: Sampler) -> bool:
+    return hasattr(sampler, "current_point") and hasattr(sampler, "metropolis_accept")
 
 
 def _frames() -> Iterator[FrameType]:

@@ -1,10 +1,12 @@
 """The iterative best fit, for any Cobaya input that uses this likelihood."""
 
 import logging
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from cobaya.input import load_input_dict
@@ -14,13 +16,18 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
+from covdisc_like.inference.fixed import write_cut_covariance
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Objective
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
 from covdisc_like.samplers.cobaya_likelihood import PowerMultipoles
-from covdisc_like.samplers.files import with_located_files
+from covdisc_like.samplers.cobaya_names import own_entries
+from covdisc_like.samplers.files import expanded_cache, with_located_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -67,12 +74,36 @@ class SampleFit:
         """The unconvolved model."""
         return self._likelihood.sample.as_power(self._evaluation.power)
 
+    @property
+    def is_analytic(self) -> bool:
+        """Whether `covariance` was computed from the model, and not read from a file."""
+        return self._likelihood.analytic is not None
+
+    def write_covariance(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `covariance` to the file `path`, with a header that names each row."""
+        write_cut_covariance(path, self.covariance, self._likelihood.sample, overwrite=overwrite)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The figures of `covdisc fit`, by name."""
+        from covdisc_like.plots.best_fit import best_fit_figures
+
+        return best_fit_figures(self._likelihood, self._evaluation)
+
+
+class FitInput(NamedTuple):
+    """A Cobaya input with every parameter written out, and all the files that it reads."""
+
+    info: dict[str, Any]
+    files: list[Path]
+
 
 @dataclass(frozen=True, eq=False)
 class BestFit:
     """The maximum of the posterior under the covariance of that same point.
 
     `covmat` is the Gaussian estimate of the covariance of `params`, in their order.
+    `at_bound` gives, for each parameter that lies within its error of an end of its prior, that
+    end. The posterior is cut there, so the error does not describe it. `source` is what was fitted.
     """
 
     params: dict[str, float]
@@ -81,7 +112,8 @@ class BestFit:
     samples: dict[str, SampleFit]
     iterations: int
     converged: bool
-    _info: dict[str, Any] = field(repr=False)
+    source: FitInput = field(repr=False)
+    at_bound: dict[str, float] = field(default_factory=dict)
 
     @property
     def chi2(self) -> float:
@@ -96,16 +128,16 @@ class BestFit:
         return dict(zip(self.params, np.sqrt(self.covmat.diagonal()).tolist(), strict=True))
 
 
-def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
-    """The Cobaya model of an input, and that input with every parameter written out."""
+def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
+    """The Cobaya model of an input, and that input."""
     path = None if isinstance(source, Mapping) else resolve_path(source, what="The Cobaya input")
     try:
         info = yaml_load_file(str(path)) if path else load_input_dict(source)
         if not isinstance(info, dict):
             raise InputError("It must be a mapping with a `likelihood` block.")
-        for name, options in (info.get("likelihood") or {}).items():
-            if isinstance(options, dict) and "PowerMultipoles" in str(options.get("class", name)):
-                options.update(with_located_files(options, path.resolve().parent if path else None))
+        for options in own_entries(info.get("likelihood") or {}).values():
+            options.update(with_located_files(options, path.resolve() if path else None))
+            expanded_cache(options.get("cache"), path)  # only the file shows an unset variable
         model = get_model({key: info[key] for key in _MODEL_BLOCKS if info.get(key)})
     except (
         LoggedError,
@@ -120,7 +152,18 @@ def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, dict[str, A
         raise InputError("The input has no likelihood covdisc_like.PowerMultipoles.")
     if not model.prior.d():
         raise InputError("The input has no sampled parameters to fit.")
-    return model, {**info, "params": model.info()["params"]}
+    completed = model.info()
+    files = list(_existing_files([path, completed["likelihood"], completed.get("theory")]))
+    return model, FitInput({**info, "params": completed["params"]}, files)
+
+
+def _existing_files(value: Any) -> Iterator[Path]:
+    """The files that an option names, at any depth."""
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _existing_files(item)
+    elif isinstance(value, str | os.PathLike) and os.path.isfile(value):  # noqa: PTH113
+        yield Path(value).resolve()
 
 
 def own_likelihoods(model: Model) -> dict[str, PowerMultipoles]:
@@ -156,7 +199,7 @@ def best_fit(
 
 def fit_model(
     model: Model,
-    info: dict[str, Any],
+    source: FitInput,
     *,
     tolerance: float,
     max_iterations: int,
@@ -199,15 +242,35 @@ def fit_model(
 
     names = model.parameterization
     derived = model.logposterior(step.minimum.point).derived
+    params = dict(zip(names.sampled_params(), step.minimum.point.tolist(), strict=True))
+    covmat = np.linalg.inv(step.minimum.curvature).astype(float)
+    at_bound = _near_bounds(params, np.sqrt(covmat.diagonal()), objective)
+    for name, bound in at_bound.items():
+        log.warning(
+            f"{name} = {params[name]:.5g} sits on, or within its error of, its prior's bound at "
+            f"{bound:g}. So its error bar means little, and those of the parameters that are "
+            "correlated with it ignore the bound. Widen the prior, or take the errors from a chain."
+        )
     return BestFit(
-        params=dict(zip(names.sampled_params(), step.minimum.point.tolist(), strict=True)),
+        params=params,
         derived=dict(zip(names.derived_params(), map(float, derived), strict=True)),
-        covmat=np.linalg.inv(step.minimum.curvature).astype(float),
+        covmat=covmat,
         samples=dict(zip(likelihoods, map(SampleFit, cores, step.evaluations), strict=True)),
         iterations=count,
         converged=bool(converged),
-        _info=info,
+        source=source,
+        at_bound=at_bound,
     )
+
+
+def _near_bounds(params: dict[str, float], errors: Array, objective: Objective) -> dict[str, float]:
+    near = {}
+    for index, (name, value) in enumerate(params.items()):
+        lower, upper = float(objective.lower[index]), float(objective.upper[index])
+        bound = lower if value - lower < upper - value else upper
+        if abs(value - bound) < errors[index]:
+            near[name] = bound
+    return near
 
 
 def _objective(

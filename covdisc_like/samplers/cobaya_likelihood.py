@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
+from logging import Logger
 from typing import Any, ClassVar
 
 from cobaya.likelihood import Likelihood
@@ -14,14 +15,22 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
+from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.models.base import Parameter
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.samplers import cobaya_driver
+from covdisc_like.samplers import cobaya_driver, cobaya_names
 from covdisc_like.samplers.cobaya_theory import CosmologyStage
-from covdisc_like.samplers.files import with_located_files
+from covdisc_like.samplers.files import located_options, with_located_files
 
 # The options that decide which parameters there are.
 _PARAMETER_OPTIONS = ("model", "model_options", "fit", "marginalise", "prefix", "template_prefix")
+
+
+class LikelihoodError(LoggedError):
+    """Stops Cobaya, which then prints it. A plain LoggedError would also print itself."""
+
+    def __init__(self, log: Logger, cause: InputError | str) -> None:
+        super().__init__(log, "%s: %s", log.name, cause, level="debug")
 
 
 class PowerMultipoles(Likelihood):
@@ -38,9 +47,8 @@ class PowerMultipoles(Likelihood):
         if isinstance(input_options, dict):
             # In place, so that the chain's record holds names that work from any directory.
             with suppress(InputError):
-                input_options.update(
-                    with_located_files(input_options, cobaya_driver.input_folder())
-                )
+                input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
+        cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
         chosen = {**defaults, **input_options}
         model_choice = {name: chosen[name] for name in _PARAMETER_OPTIONS}
         # The other options are checked when the likelihood is built; these stand in for them.
@@ -52,13 +60,14 @@ class PowerMultipoles(Likelihood):
     def initialize(self) -> None:
         try:
             given = {name: getattr(self, name) for name in Options.names()}
-            options = Options(**with_located_files(given, cobaya_driver.input_folder()))
+            options = located_options(given, cobaya_driver.input_file())
             self.core = SampleLikelihood(options, external=self._from_theory, log=self.log)
         except InputError as error:
-            raise LoggedError(self.log, "%s", error) from None
+            raise LikelihoodError(self.log, error) from None
         self._tables_name = f"{self.get_name()}_tables" if options.fit == "direct" else None
-        self._driver: Any = None
-        self._pure = False
+        self._can_refresh = self.core.refresher is not None and options.max_refreshes != 0
+        self._chain: Any = None
+        self._chain_is_calling = self._states_are_the_chains = self._told_of_no_chain = False
         self._refreshes = 0
 
     def get_version(self) -> str:
@@ -70,7 +79,9 @@ class PowerMultipoles(Likelihood):
         if self._tables_name is None:
             return {}
         if cobaya_driver.lacks_theory_block():  # Cobaya itself would fail obscurely
-            raise LoggedError(self.log, "`fit: direct` needs a `theory` block: add camb or classy.")
+            raise LikelihoodError(
+                self.log, "`fit: direct` needs a `theory` block: add camb or classy."
+            )
         return {
             self._tables_name: CosmologyStage(self.core, self._tables_name, self.timer is not None)
         }
@@ -96,8 +107,20 @@ class PowerMultipoles(Likelihood):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
+        model, parameters = provider.model, self.core.parameters
+        try:
+            cobaya_names.check_products(model, parameters.names)
+        except InputError as error:
+            raise LikelihoodError(self.log, error) from None
+        # `post` turns the derived parameters that it will not renew into constants.
+        constants = model.parameterization.constant_params()
+        if stale := [name for name in parameters.derived if name in constants]:
+            self.mpi_warning("%s", cobaya_names.post_recipe(self.get_name(), stale))
+        self._warn_of_shared_template(model)
+
+    def _warn_of_shared_template(self, model: Any) -> None:
         own = self.core.options
-        for other in provider.model.likelihood.values():
+        for other in model.likelihood.values():
             if other is self:
                 break
             shared = isinstance(other, PowerMultipoles) and own.template_prefix + "fsigma8" in (
@@ -109,15 +132,32 @@ class PowerMultipoles(Likelihood):
                     "at another redshift. To give it its own, set `template_prefix`."
                 )
 
+    def check_cache_and_compute(self, *args: Any, **kwargs: Any) -> bool:
+        """Only a Metropolis chain can live with refreshes; other callers need a pure function."""
+        if not self._can_refresh or self.core.held is not None:
+            return super().check_cache_and_compute(*args, **kwargs)
+        chain = self._chain_finder.calling_chain()
+        is_chain = chain is not None
+        if is_chain != self._states_are_the_chains:
+            self._states_are_the_chains = is_chain
+            self._states.clear()  # they hold values under the other caller's covariance
+        if not is_chain:
+            self._tell_of_no_chain()
+        elif chain is not self._chain:
+            self._take_up(chain)
+        self._chain_is_calling = is_chain
+        try:
+            return super().check_cache_and_compute(*args, **kwargs)
+        finally:
+            self._chain_is_calling = False
+
     def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
         core = self.core
-        if self._driver_may_be_new:
-            self._follow_driver()
         slow = self.provider.get_result(self._tables_name) if self._tables_name else None
         try:
-            self.latest: Evaluation = core.evaluate(params, slow, pure=self._pure)
+            self.latest: Evaluation = core.evaluate(params, slow, pure=not self._chain_is_calling)
         except InputError as error:
-            raise LoggedError(self.log, "%s", error) from None
+            raise LikelihoodError(self.log, error) from None
         if core.refresher is not None and core.refresher.refreshes != self._refreshes:
             self._refreshes = core.refresher.refreshes
             self._states.clear()  # they hold values under the old covariance
@@ -131,23 +171,17 @@ class PowerMultipoles(Likelihood):
     def set_cache_size(self, n: int) -> None:
         """Cobaya calls this for a new likelihood, and again for each sampler that takes it up."""
         super().set_cache_size(n)
-        self._driver_may_be_new = True
+        self._chain_finder = cobaya_driver.ChainFinder()
 
-    def _follow_driver(self) -> None:
-        """Only a Metropolis chain can live with refreshes; other drivers need a pure function."""
-        self._driver_may_be_new = False
-        driver, refresher = cobaya_driver.current_driver(), self.core.refresher
-        if refresher is None or driver is self._driver:
-            return
-        was_pure, self._driver = self._pure, driver
-        self._pure = driver is not None and not cobaya_driver.is_chain(driver)
-        if self._pure:
-            self.mpi_info(
-                "Refreshes are for mcmc only: here the covariance is recomputed at every point, as "
-                "with `update_every: 1`."
-            )
-        elif driver is not None and (was_pure or cobaya_driver.is_resumed(driver)):
-            refresher.resume(cobaya_driver.remembered_loglike(driver, self.get_name()))
+    def _take_up(self, chain: Any) -> None:
+        self._chain = chain
+        if self.core.refresher is not None and cobaya_driver.is_resumed(chain):
+            self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
+
+    def _tell_of_no_chain(self) -> None:
+        if not self._told_of_no_chain:
+            self._told_of_no_chain = True
+            self.mpi_info(NO_CHAIN_NOTICE)
 
     def _from_theory(self, k: Array, ells: tuple[int, ...]) -> Array:
         return self.provider.get_power_multipoles(z=self.core.options.z, k=k, ells=ells)

@@ -1,13 +1,14 @@
 """Finding the files that a sampler's input names, wherever it is run from."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from covdisc_like.errors import InputError
 from covdisc_like.example import EXAMPLE_PREFIX, example_file
-from covdisc_like.inference.options import ANALYTIC_COVARIANCES
+from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
 from covdisc_like.io.paths import expand_path
 
 _FILE_OPTIONS = (
@@ -19,14 +20,50 @@ _FILE_OPTIONS = (
     "initial_power",
     "connected",
 )
+_UNSET_VARIABLE = (
+    "If the input begins it with a ${VARIABLE}, that is not set, and Cobaya has put nothing in its "
+    "place."
+)
+_SET_DATA_FOLDER = " For the BOSS inputs, run: export COVDISC_DATA=/path/to/folder"
 
 
-def with_located_files(options: Mapping[str, Any], folder: Path | None) -> dict[str, Any]:
-    """The options with absolute file names. A relative one may be in `folder`, or here."""
+def with_located_files(options: Mapping[str, Any], source: Path | None) -> dict[str, Any]:
+    """The options with absolute file names.
+
+    A relative name may be beside `source`, the input file, or in the working directory.
+    """
+    folder = source.parent if source else None
     return {
         name: _located(value, folder, name) if name in _FILE_OPTIONS else value
         for name, value in options.items()
     }
+
+
+def located_options(given: Mapping[str, Any], source: Path | None) -> Options:
+    """The checked options, with their files and their cache found."""
+    cache = expanded_cache(given.get("cache", True), source)
+    return Options.from_mapping(with_located_files(given, source) | {"cache": cache})
+
+
+def expanded_cache(value: Any, source: Path | None) -> Any:
+    """The option `cache`, with `~` and variables expanded. An unset variable is an error."""
+    if not isinstance(value, str | os.PathLike):
+        return value
+    # Cobaya has already put nothing in place of an unset variable, but the file still shows it.
+    text = source.read_text(errors="replace") if source else ""
+    for written in re.findall(r"(?m)^[^#\n]*\bcache:\s+(\$\{(?!YAML_ROOT)\w+\}[^\s,}]*)", text):
+        expand_path(written, what="`cache`")
+    path = expand_path(value, what="`cache`") if os.fspath(value) else None
+    if path is None or _lacks_top_folder(path):
+        raise InputError(
+            f"`cache` is '{value}', which is in no folder that exists. {_UNSET_VARIABLE} If the "
+            "name is right, make the folder first."
+        )
+    return path
+
+
+def _lacks_top_folder(path: Path) -> bool:
+    return path.is_absolute() and not Path(*path.parts[:2]).exists()
 
 
 def _located(value: Any, folder: Path | None, option: str) -> Any:
@@ -40,12 +77,9 @@ def _located(value: Any, folder: Path | None, option: str) -> Any:
         return str(example_file(str(value).removeprefix(EXAMPLE_PREFIX)))
     path = expand_path(value, what=f"`{option}`")
     if path.is_absolute():
-        if not Path(*path.parts[:2]).exists() and not os.environ.get("COVDISC_DATA"):
-            raise InputError(
-                f"`{option}`: the file {path} does not exist. If the input begins it with a "
-                "variable such as ${COVDISC_DATA}, that is not set, and Cobaya has put nothing in "
-                "its place. Run: export COVDISC_DATA=/path/to/folder"
-            )
+        if _lacks_top_folder(path):
+            hint = "" if os.environ.get("COVDISC_DATA") else _SET_DATA_FOLDER
+            raise InputError(f"`{option}`: the file {path} does not exist. {_UNSET_VARIABLE}{hint}")
         return str(path)
     places = [Path.cwd()] if folder is None else [folder, Path.cwd()]
     found = {(place / path).resolve() for place in places if (place / path).exists()}

@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,6 @@ from typing import Any
 import numpy as np
 from cobaya.yaml import yaml_dump
 
-from covdisc_like.inference.fixed import write_cut_covariance
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.io.stored.power import write_power
@@ -26,11 +26,17 @@ _BEST_FIT, _COVMAT, _INPUT = "bestfit.json", "proposal.covmat", "frozen.yaml"
 _REFRESH_OPTIONS = ("max_refreshes", "initial_power", "connected", "scale_connected")
 
 
-def check_folder(folder: PathLike, samples: Iterable[str], *, overwrite: bool) -> Path:
-    """Refuse a folder in which any of the files exists or cannot be made."""
+def check_folder(
+    folder: PathLike, samples: Iterable[str], *, overwrite: bool, inputs: Collection[Path]
+) -> Path:
+    """Refuse a folder in which any of the files is an input, exists, or cannot be made."""
     root = expand_path(folder, what="The output folder").resolve()
     own = [files[name] for files in _sample_paths(root, samples).values() for name in files]
-    for path in [root / _BEST_FIT, root / _COVMAT, root / _INPUT, *own]:
+    outputs = [root / _BEST_FIT, root / _COVMAT, root / _INPUT, *own]
+    # The inputs first, so that --force is not advised where it would be refused.
+    for path in outputs:
+        check_writable(path, overwrite=True, inputs=inputs)
+    for path in outputs:
         check_writable(path, overwrite=overwrite)
     return root
 
@@ -38,21 +44,30 @@ def check_folder(folder: PathLike, samples: Iterable[str], *, overwrite: bool) -
 def write_fit(
     folder: PathLike, fit: BestFit, *, plots: bool = True, overwrite: bool = False
 ) -> None:
-    """Write bestfit.json, proposal.covmat and frozen.yaml, and each sample's covariance.txt,
-    power.txt and plots. With several samples, those names begin with the sample's."""
-    root = check_folder(folder, fit.samples, overwrite=overwrite)
+    """Write bestfit.json, proposal.covmat and frozen.yaml, and each sample's own files.
+
+    Parameters
+    ----------
+    folder
+        Where to write. It is made if need be.
+    fit
+        The result of `best_fit`. Each of its samples gets a covariance.txt and a power.txt. With
+        several samples, those names begin with the sample's.
+    plots
+        Whether each sample also gets its figures.
+    overwrite
+        Whether to replace an earlier result. A file that the fit has read is never replaced.
+    """
+    root = check_folder(folder, fit.samples, overwrite=overwrite, inputs=fit.source.files)
     paths = _sample_paths(root, fit.samples)
     for name, result in fit.samples.items():
-        likelihood, files = result._likelihood, paths[name]
-        write_cut_covariance(
-            files["covariance.txt"], result.covariance, likelihood.sample, overwrite=overwrite
-        )
+        files = paths[name]
+        result.write_covariance(files["covariance.txt"], overwrite=overwrite)
         write_power(files["power.txt"], result.power, overwrite=overwrite)
         if plots:
-            from covdisc_like.plots.best_fit import best_fit_figures
             from covdisc_like.plots.save import save_figure
 
-            for plot, figure in best_fit_figures(likelihood, result._evaluation).items():
+            for plot, figure in result.figures().items():
                 save_figure(figure, files[f"{plot}.png"], overwrite=overwrite)
     with atomic_write(root / _COVMAT, overwrite=overwrite) as file:
         np.savetxt(file, fit.covmat, header=" ".join(fit.params))
@@ -67,10 +82,25 @@ def write_fit(
 
 def _sample_paths(root: Path, samples: Iterable[str]) -> dict[str, dict[str, Path]]:
     names = list(samples)
+    if len(names) == 1:
+        return {names[0]: {file: root / file for file in _SAMPLE_FILES}}
     return {
-        name: {file: root / (f"{name}_{file}" if names[1:] else file) for file in _SAMPLE_FILES}
-        for name in names
+        name: {file: root / f"{stem}_{file}" for file in _SAMPLE_FILES}
+        for name, stem in _file_stems(names).items()
     }
+
+
+def _file_stems(names: list[str]) -> dict[str, str]:
+    """Each sample's name with underscores for slashes, and a number if that is another's."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = plain = re.sub(r"[/\\]", "_", name)
+        number = 1
+        while stem != name and stem in (*names, *stems.values()):
+            number += 1
+            stem = f"{plain}_{number}"
+        stems[name] = stem
+    return stems
 
 
 def _summary(fit: BestFit) -> dict[str, Any]:
@@ -83,6 +113,7 @@ def _summary(fit: BestFit) -> dict[str, Any]:
         "n_data": fit.n_data,
         "params": fit.params,
         "errors": fit.errors,
+        "at_bound": fit.at_bound,
         "derived": {name: v if np.isfinite(v) else None for name, v in fit.derived.items()},
         "samples": samples,
     }
@@ -91,12 +122,11 @@ def _summary(fit: BestFit) -> dict[str, Any]:
 def _frozen_input(
     fit: BestFit, root: Path, paths: Mapping[str, Mapping[str, Path]]
 ) -> dict[str, Any]:
-    info = {
-        key: value for key, value in fit._info.items() if key not in ("force", "resume", "post")
-    }
+    dropped = ("force", "resume", "post")
+    info = {key: value for key, value in fit.source.info.items() if key not in dropped}
     info["likelihood"] = dict(info["likelihood"])
     for name, result in fit.samples.items():
-        if result._likelihood.analytic:
+        if result.is_analytic:
             given = info["likelihood"][name].items()
             kept = {key: value for key, value in given if key not in _REFRESH_OPTIONS}
             frozen = {"covariance": str(paths[name]["covariance.txt"]), "update_every": 0}

@@ -10,12 +10,16 @@ from typing import Any
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
-from covdisc_like.inference.options import Options, is_pair
+from covdisc_like.inference.options import is_pair
+from covdisc_like.inference.parameters import unquoted
+from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.inference.theory import SlowState
-from covdisc_like.samplers.files import with_located_files
+from covdisc_like.samplers.files import located_options
 
 # Read by MontePython or by this adapter, and not by the likelihood.
 _OTHER_SETTINGS = {"data_directory", "gaussian_priors"}
+# A k_max in h/Mpc that is high enough for this h is so for any greater one.
+_LOW_H = 0.5
 
 
 class MontePythonLikelihood:
@@ -34,7 +38,7 @@ class MontePythonLikelihood:
         if unlogged := overrides.keys() - self.dictionary.keys():
             raise InputError(f"{path} has no option {', '.join(sorted(unlogged))}.")
         settings = {k: v for k, v in self.dictionary.items() if k not in _OTHER_SETTINGS}
-        options = Options.from_mapping(with_located_files(settings, Path(path).parent))
+        options = located_options(settings, Path(path))
         self._core = core = SampleLikelihood(options, log=logging.getLogger(self.name))
         atexit.register(core.report)
 
@@ -54,14 +58,21 @@ class MontePythonLikelihood:
             if name in core.parameters.derived
         ]
         # Only Metropolis-Hastings can live with refreshes.
-        self._pure = command_line.method != "MH" or bool(getattr(command_line, "minimize", False))
+        self._pure = command_line.method != "MH" or any(
+            getattr(command_line, flag, False) for flag in ("minimize", "fisher")
+        )
+        if self._pure and core.refresher is not None and options.max_refreshes != 0:
+            core.log.info(NO_CHAIN_NOTICE)
         self._slow: SlowState | None = None
         self._cosmology: dict[str, Any] | None = None
         if options.fit == "direct":
             z_max = boltzmann_redshifts(options.z or 0.0)[-1]
-            self.need_cosmo_arguments(
-                data, {"output": "mPk", "P_k_max_1/Mpc": BOLTZMANN_K_MAX, "z_max_pk": z_max}
-            )
+            # CLASS refuses k_max in two units, so follow any that is already set.
+            if "P_k_max_h/Mpc" in data.cosmo_arguments:
+                k_max = {"P_k_max_h/Mpc": BOLTZMANN_K_MAX / _LOW_H}
+            else:
+                k_max = {"P_k_max_1/Mpc": BOLTZMANN_K_MAX}
+            self.need_cosmo_arguments(data, {"output": "mPk", "z_max_pk": z_max, **k_max})
 
     def loglkl(self, cosmo: Any, data: Any) -> float:
         core, entries = self._core, data.mcmc_parameters
@@ -109,6 +120,7 @@ def _refuse_dropped_lines(path: Path, name: str) -> None:
 
 
 def _checked_priors(priors: Any, names: list[str]) -> Mapping[str, Any]:
+    priors = unquoted(priors)
     if not isinstance(priors, Mapping) or not all(
         name in names and is_pair(prior) and prior[1] > 0 for name, prior in priors.items()
     ):

@@ -33,13 +33,6 @@ def test_value_and_derived_are_the_cores():
     assert result["derived"] == core.derived(core.evaluate(POINT))
 
 
-def test_a_cached_point_is_evaluated_again_after_a_refresh():
-    model = get_model(cobaya_input(update_every=2))
-    values = [model.loglike(TRUTH | {"b1": b1})[0] for b1 in (2.0, 3.0, 3.1, 2.0)]
-    expected = likelihood(update_every=1).evaluate(POINT).loglike
-    assert abs(values[-1] - expected) < 1e-4 < 0.01 < abs(values[0] - expected)
-
-
 def test_direct_fit_is_the_template_fit_at_the_matching_point():
     amplitude, omega_m, z = 1.2, 0.36, OPTIONS["z"]
     info = {"theory": {"toy": ToyBoltzmann}, "likelihood": {"a": DIRECT}}

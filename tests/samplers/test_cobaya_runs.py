@@ -132,6 +132,30 @@ def test_post_and_minimize_on_a_stored_chain(fit, mode, tmp_path):
     assert minimum["true_chi2"] == pytest.approx(fit.chi2, abs=1)
 
 
+@pytest.mark.parametrize("follows_the_recipe", [False, True])
+def test_post_renews_derived_parameters_or_says_how(fit, tmp_path, caplog, follows_the_recipe):
+    info = chain_input(fit, 30, marginalise=True) | {"output": str(tmp_path / "chain")}
+    original = run(info)[1].collection
+    assert "old values" not in caplog.text
+    changed = {"k_range": [0.02, 0.1], "marginalise": True}
+    remove, add = {"likelihood": NAME}, cobaya_input(**changed)
+    derived = ["true_chi2", "ln_det_cov", "shot0"]
+    if follows_the_recipe:
+        remove["params"], add["params"] = derived, dict.fromkeys(derived)
+    post = {"suffix": "cut", "remove": remove, "add": add}
+    sample = run({"output": info["output"], "post": post})[1].products()["sample"][0]
+
+    last = sample.data.iloc[-1]
+    if follows_the_recipe:
+        core = likelihood(update_every=1, **changed)
+        expected = core.derived(core.evaluate(POINT | last.to_dict()))
+        assert last[derived].to_dict() == pytest.approx(expected)
+        assert "old values" not in caplog.text
+    else:
+        assert last["true_chi2"] == pytest.approx(original["true_chi2"].iloc[-1])
+        assert "`params: [true_chi2, ln_det_cov, shot0]` under `remove`" in caplog.text
+
+
 @pytest.mark.parametrize("mode", [0, 1, 1000])
 def test_resume_after_a_kill(fit, mode, tmp_path):
     """The first covariance is far too wide, so a resumed chain starts far below its last value."""

@@ -1,8 +1,11 @@
 import json
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from cobaya import get_model
+from cobaya import get_model, run
 from cobaya.yaml import yaml_dump_file, yaml_load_file
 from quickstart import DATA, NAME, OPTIONS, POINT, cobaya_input, likelihood
 from scipy.optimize import minimize
@@ -150,3 +153,94 @@ def test_command_refuses_bad_inputs(tmp_path, capsys, text, message):
     assert main(["fit", str(tmp_path / "input.yaml"), "-o", str(tmp_path / "fit")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "fit").exists()
+
+
+def test_parameters_on_a_bound_are_named(root, tmp_path, capsys):
+    case = root / "tests/cases/fit_on_prior_edge/edge.yaml"
+    assert main(["fit", str(case), "-o", str(tmp_path), "--no-plots"]) == 0
+    printed = capsys.readouterr()
+    at_bound = json.loads((tmp_path / "bestfit.json").read_text())["at_bound"]
+    assert at_bound == {"fsigma8": 0, "alpha_par": 0.7, "sigma_fog": 0}
+    lines = {line.split()[0]: line for line in printed.out.splitlines()}
+    assert "+-" in lines["b1"] and "bound" in lines["Converged"]
+    for name in at_bound:
+        assert "+-" not in lines[name] and printed.err.count(f"warning: {name} = ") == 1
+
+    frozen = yaml_load_file(str(tmp_path / "frozen.yaml"))
+    frozen["sampler"]["mcmc"] |= {"max_samples": 20, "seed": 1}
+    assert len(run(frozen)[1].collection) == 20
+
+
+@pytest.mark.parametrize(("errors_away", "is_named"), [(0.5, True), (2, False)])
+def test_a_bound_that_cuts_the_error_bar_is_named(fit, errors_away, is_named):
+    assert fit.at_bound == {}
+    bound = fit.params["b1"] + errors_away * fit.errors["b1"]
+    params = {"b1": {"prior": [1, bound], "ref": 1.9, "proposal": 0.02}}
+    found = cd.best_fit(cobaya_input(params), starts=1).at_bound
+    assert found == (pytest.approx({"b1": bound}) if is_named else {})
+
+
+@pytest.mark.parametrize("force", [[], ["--force"]])
+@pytest.mark.parametrize("clash", ["frozen.yaml", "power.txt"])
+def test_an_input_is_never_replaced(tmp_path, capsys, clash, force):
+    data = shutil.copy(DATA / "pk.txt", tmp_path / ("pk.txt" if "yaml" in clash else clash))
+    source = tmp_path / (clash if "yaml" in clash else "input.yaml")
+    yaml_dump_file(str(source), cobaya_input(data=data.name))
+    (tmp_path / "bestfit.json").touch()
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(["fit", str(source), "-o", str(tmp_path), *force]) == 2
+    message = capsys.readouterr().err
+    assert f"destroy the input {tmp_path / clash}" in message and "--force" not in message
+    if force:
+        with pytest.raises(cd.InputError, match="destroy the input"):
+            cd.write_fit(tmp_path, cd.best_fit(source, starts=1), overwrite=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_slash_in_a_samples_name_makes_no_folder(tmp_path):
+    samples = {
+        name: OPTIONS | {"class": NAME, "prefix": prefix, "k_range": [0.02, k_max]}
+        for name, prefix, k_max in [("NGC/z1", "a_", 0.1), ("NGC_z1", "b_", 0.12)]
+    }
+    assert run_command(tmp_path, {"likelihood": samples}, "--no-plots", "--starts", "1") == 0
+    assert all(path.is_file() for path in (tmp_path / "fit").iterdir())
+    assert len(np.loadtxt(tmp_path / "fit/NGC_z1_2_covariance.txt")) == 24
+    assert len(np.loadtxt(tmp_path / "fit/NGC_z1_covariance.txt")) == 30
+    assert len(get_model(str(tmp_path / "fit/frozen.yaml")).likelihood) == 2
+
+
+def test_the_quickstart_works_in_a_folder_with_a_dollar(tmp_path, monkeypatch):
+    (folder := tmp_path / "a$HOME").mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("RESULTS", str(folder / "b$unset"))
+    cd.write_example("survey")
+    assert main(["fit", "survey/quickstart.yaml", "-o", "$RESULTS/fit", "--starts", "1"]) == 0
+    assert get_model(str(folder / "b$unset/fit/frozen.yaml")).likelihood[NAME].update_every == 0
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        ("covdisc_like.cli", {"k_range": [1, 2]}, "leaves no bins"),
+        ("covdisc_like.cli", {"model": "kaisr"}, "Unknown model"),
+        ("cobaya.run", {"k_range": [1, 2]}, "leaves no bins"),
+    ],
+)
+def test_an_error_is_printed_once(tmp_path, command, options, message):
+    info = cobaya_input(**options) | {"sampler": {"evaluate": None}}
+    yaml_dump_file(path := str(tmp_path / "run.yaml"), info)
+    call = {
+        "covdisc_like.cli": f"main(['fit', {path!r}, '-o', {str(tmp_path)!r}])",
+        "cobaya.run": f"run_script([{path!r}])",
+    }[command]
+    script = f"from {command} import *; exit({call})"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode and (result.stdout + result.stderr).count(message) == 1
+
+
+def test_an_error_during_the_fit_is_a_message(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(cd, "bad_power", lambda k, ells, x: np.ones(3), raising=False)
+    model = {"model": "external", "model_options": {"function": "covdisc_like:bad_power"}}
+    assert run_command(tmp_path, cobaya_input({"x": {"prior": [0, 1]}}, **model)) == 2
+    assert "".join(capsys.readouterr()).count("returned shape") == 1

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from cobaya import get_model
 from quickstart import OPTIONS, cobaya_input
+from scripted_chain import ScriptedChain
 from toy_boltzmann import ToyBoltzmann, ToyUniverse
 
 import covdisc_like as cd
@@ -95,7 +96,7 @@ def test_same_values_as_cobaya_along_a_chain(build, mode):
     likelihood = build(data)
     params = {"amplitude": 1.0, "omega_m": {"prior": [0.2, 0.5]}}
     info = cobaya_input(params, update_every=mode, **INSTALLED)
-    model = get_model(info | {"theory": {"toy": ToyBoltzmann}})
+    chain = ScriptedChain(get_model(info | {"theory": {"toy": ToyBoltzmann}}))
     determinants = set()
     for step in range(12):
         if step == 6:
@@ -103,7 +104,7 @@ def test_same_values_as_cobaya_along_a_chain(build, mode):
             cosmo.compute()
         data.mcmc_parameters["b1"]["current"] = 20 + 0.01 * step
         point = NUISANCE | {"b1": 2 + 0.001 * step, "omega_m": data.cosmo_arguments["omega_m"]}
-        assert likelihood.loglkl(cosmo, data) == pytest.approx(model.loglike(point)[0], abs=1e-4)
+        assert likelihood.loglkl(cosmo, data) == pytest.approx(chain.step(point), abs=1e-4)
         assert list(data.derived_lkl) == ["ln_det_cov"]
         determinants.add(data.derived_lkl["ln_det_cov"])
     assert len(determinants) == {0: 1, 1: 12, 3: 4}[mode]
@@ -118,6 +119,22 @@ def test_other_methods_get_the_exact_mode_and_priors_are_added(build):
     exact = value("MH", update_every=1)
     assert value("PC") == exact != value("MH")
     assert value("PC", gaussian_priors={"b1": [1.8, 0.1]}) == pytest.approx(exact - 2)
+
+
+def test_other_methods_are_told_of_the_exact_mode(build, caplog):
+    caplog.set_level("INFO")
+    build(ContractData(), "MH")
+    assert "Metropolis chains only" not in caplog.text
+    build(ContractData(), "NS")
+    assert caplog.text.count("Metropolis chains only") == 1
+
+
+def test_k_max_is_asked_for_in_the_unit_already_in_use(build):
+    data = ContractData()
+    data.cosmo_arguments["P_k_max_h/Mpc"] = 1.0
+    build(data)
+    assert "P_k_max_1/Mpc" not in data.cosmo_arguments
+    assert data.cosmo_arguments["P_k_max_h/Mpc"] * 0.6 > 2
 
 
 @pytest.mark.parametrize(
