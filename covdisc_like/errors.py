@@ -18,6 +18,6 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise InputError(
-            f"{purpose} needs {package}, which did not import ({error}). "
-            f'Run: pip install "{EXTRA_REQUIREMENTS.get(extra, package)}"'
+            f"{purpose} needs {package}, which did not import ({error}). It is in the extra "
+            f'[{extra}]. Run: pip install "{EXTRA_REQUIREMENTS.get(extra, package)}"'
         ) from error

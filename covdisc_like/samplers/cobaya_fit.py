@@ -94,7 +94,7 @@ class FitInput(NamedTuple):
     """A Cobaya input with every parameter written out, and all the files that it reads."""
 
     info: dict[str, Any]
-    files: list[Path]
+    files: tuple[Path, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,8 @@ class BestFit:
 
     `covmat` is the Gaussian estimate of the covariance of `params`, in their order.
     `at_bound` gives, for each parameter that lies within its error of an end of its prior, that
-    end. The posterior is cut there, so the error does not describe it. `source` is what was fitted.
+    end. The posterior is cut there, so the error does not describe it.
+    `input_files` are the files that the fit has read.
     """
 
     params: dict[str, float]
@@ -112,8 +113,14 @@ class BestFit:
     samples: dict[str, SampleFit]
     iterations: int
     converged: bool
-    source: FitInput = field(repr=False)
+    _info: dict[str, Any] = field(repr=False)
     at_bound: dict[str, float] = field(default_factory=dict)
+    input_files: tuple[Path, ...] = field(default=(), repr=False)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The Cobaya input that was fitted, with every parameter written out."""
+        return self._info
 
     @property
     def chi2(self) -> float:
@@ -153,7 +160,7 @@ def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
     if not model.prior.d():
         raise InputError("The input has no sampled parameters to fit.")
     completed = model.info()
-    files = list(_existing_files([path, completed["likelihood"], completed.get("theory")]))
+    files = tuple(_existing_files([path, completed["likelihood"], completed.get("theory")]))
     return model, FitInput({**info, "params": completed["params"]}, files)
 
 
@@ -258,8 +265,9 @@ def fit_model(
         samples=dict(zip(likelihoods, map(SampleFit, cores, step.evaluations), strict=True)),
         iterations=count,
         converged=bool(converged),
-        source=source,
+        _info=source.info,
         at_bound=at_bound,
+        input_files=source.files,
     )
 
 

@@ -58,7 +58,7 @@ def write_fit(
     overwrite
         Whether to replace an earlier result. A file that the fit has read is never replaced.
     """
-    root = check_folder(folder, fit.samples, overwrite=overwrite, inputs=fit.source.files)
+    root = check_folder(folder, fit.samples, overwrite=overwrite, inputs=fit.input_files)
     paths = _sample_paths(root, fit.samples)
     for name, result in fit.samples.items():
         files = paths[name]
@@ -123,7 +123,7 @@ def _frozen_input(
     fit: BestFit, root: Path, paths: Mapping[str, Mapping[str, Path]]
 ) -> dict[str, Any]:
     dropped = ("force", "resume", "post")
-    info = {key: value for key, value in fit.source.info.items() if key not in dropped}
+    info = {key: value for key, value in fit.info.items() if key not in dropped}
     info["likelihood"] = dict(info["likelihood"])
     for name, result in fit.samples.items():
         if result.is_analytic:
