@@ -228,7 +228,7 @@ def test_the_quickstart_works_in_a_folder_with_a_dollar(tmp_path, monkeypatch):
     ],
 )
 def test_an_error_is_printed_once(tmp_path, command, options, message):
-    info = cobaya_input(**options) | {"sampler": {"evaluate": None}}
+    info = cobaya_input(**options) | {"sampler": {"evaluate": None}, "output": str(tmp_path / "x")}
     yaml_dump_file(path := str(tmp_path / "run.yaml"), info)
     call = {
         "covdisc_like.cli": f"main(['fit', {path!r}, '-o', {str(tmp_path)!r}])",
