@@ -7,6 +7,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike
 from covdisc_like.io.randoms import RandomsChunk, read_randoms
 from covdisc_like.io.randoms_columns import ROLES
+from covdisc_like.window.counting.galaxies import sum_galaxies
 
 
 def add_randoms_options(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +42,32 @@ def add_randoms_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--fkp-p0", type=float, metavar="P0", help="weight by 1 / (1 + n P0), in place of a column"
     )
+
+
+def add_galaxy_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "reading the galaxies", "They are read and cut as the randoms are, but for these options."
+    )
+    group.add_argument("--galaxy-names", nargs="+", metavar="NAME", help="in place of --names")
+    group.add_argument(
+        "--galaxy-column", action="append", metavar="ROLE=NAME", help="in place of every --column"
+    )
+
+
+def galaxies_from_options(
+    args: argparse.Namespace, *, angular: bool
+) -> tuple[Iterator[RandomsChunk], float | None]:
+    """The chunks of --galaxies, and their weighted number if --area needs it for a density."""
+    own = {"names": args.galaxy_names or args.names, "column": args.galaxy_column or args.column}
+
+    def read(count: float | None, **changes: float) -> Iterator[RandomsChunk]:
+        options = argparse.Namespace(**vars(args) | own | changes)
+        return randoms_from_options(options, args.galaxies, n_galaxies=count, angular=angular)
+
+    count = None
+    if args.area is not None:
+        count = sum_galaxies(read(None, nbar=1.0, fkp_p0=0.0)).weighted_count
+    return read(count), count
 
 
 def randoms_from_options(

@@ -7,7 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from covdisc_like.cli.options import add_output
-from covdisc_like.cli.randoms_options import add_randoms_options, randoms_from_options
+from covdisc_like.cli.randoms_options import (
+    add_galaxy_options,
+    add_randoms_options,
+    galaxies_from_options,
+    randoms_from_options,
+)
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.stored.any_window import AnyWindow, describe, write_any_window
@@ -30,13 +35,23 @@ _COUNTING = ("geometry", "line_of_sight", "ell_max", "pairs", "seed", "threads")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("randoms", nargs="*", metavar="RANDOMS", help="FITS or text files")
     parser.add_argument(
-        "--n-galaxies", type=float, metavar="N", help="weighted galaxies that the randoms stand for"
+        "--galaxies",
+        nargs="+",
+        metavar="CATALOGUE",
+        help="the galaxies, whose weights give their number, alpha and the shot noise",
+    )
+    parser.add_argument(
+        "--n-galaxies",
+        type=float,
+        metavar="N",
+        help="weighted galaxies that the randoms stand for, in place of --galaxies",
     )
     parser.add_argument(
         "--estimator-alpha",
         type=float,
         metavar="A",
-        help="galaxies per random in the power spectrum estimator, such as 0.02",
+        help="galaxies per random in the power spectrum estimator, such as 0.02; with --galaxies, "
+        "the default is that of RANDOMS",
     )
     add_output(parser, help="the window table")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bars")
@@ -87,14 +102,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="tracers A and B have N weighted galaxies in common",
     )
     add_randoms_options(parser)
+    add_galaxy_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_writable(args.output, overwrite=args.force)
+    if not args.galaxies and (args.galaxy_names or args.galaxy_column):
+        raise InputError("--galaxy-names and --galaxy-column need --galaxies.")
     options = {name: getattr(args, name) for name in _COUNTING} | {"progress": not args.quiet}
     several = args.tracer or args.field or args.shared
     window = _several_tracers(args, options) if several else _one_tracer(args, options)
-    write_any_window(args.output, window, overwrite=args.force)
+    write_any_window(args.output, window, record=_record(args), overwrite=args.force)
     log.info(f"Wrote {describe(window)} to {args.output}.")
     if isinstance(window, TracerWindows):
         for a, b in window.pairs:
@@ -106,30 +124,55 @@ def run(args: argparse.Namespace) -> None:
         log.info("V_W = {:.4g}, V_X = {:.4g}, V_S = {:.4g} (Mpc/h)^3".format(*window.volumes))
 
 
+def _record(args: argparse.Namespace) -> dict[str, str]:
+    """How the catalogues were read and, where the window does not say, how many galaxies."""
+    record = {"omega_m": repr(args.omega_m), "z_range": "all"}
+    if args.z_range is not None:
+        record["z_range"] = " ".join(map(repr, args.z_range))
+    if args.fkp_p0 is not None:
+        record["fkp_p0"] = repr(args.fkp_p0)
+    if args.tracer:
+        record["n_galaxies"] = " ".join(words[1] for words in args.tracer)
+        record["estimator_alpha"] = " ".join(words[2] for words in args.tracer)
+    elif args.geometry != "3d":
+        for name in ("n_galaxies", "estimator_alpha"):
+            if getattr(args, name) is not None:
+                record[name] = repr(getattr(args, name))
+    return record
+
+
 def _sums(w0: float, s0: float) -> str:
     return f"W0 = {w0:.6g}, S0 = {s0:.6g}" + (f", shot noise = {s0 / w0:.6g}" if w0 else "")
 
 
 def _one_tracer(args: argparse.Namespace, options: dict[str, Any]) -> AnyWindow:
-    given = {
-        "RANDOMS": args.randoms or None,
-        "--n-galaxies": args.n_galaxies,
-        "--estimator-alpha": args.estimator_alpha,
-    }
-    if missing := [name for name, value in given.items() if value is None]:
-        raise InputError(f"Give {' and '.join(missing)}, or describe each tracer with --tracer.")
-    randoms = randoms_from_options(
-        args, args.randoms, n_galaxies=args.n_galaxies, angular=args.geometry == "angular"
-    )
+    needed = {"RANDOMS": args.randoms or None}
+    if not args.galaxies:
+        needed |= {"--n-galaxies": args.n_galaxies, "--estimator-alpha": args.estimator_alpha}
+    elif args.n_galaxies is not None:
+        raise InputError("--galaxies gives the number of galaxies, so leave out --n-galaxies.")
+    if missing := [name for name, value in needed.items() if value is None]:
+        catalogue = "" if missing == ["RANDOMS"] else ", or the catalogue with --galaxies"
+        raise InputError(
+            f"Give {' and '.join(missing)}{catalogue}, or describe each tracer with --tracer."
+        )
+    angular = args.geometry == "angular"
+    galaxies, count = None, args.n_galaxies
+    if args.galaxies:
+        galaxies, count = galaxies_from_options(args, angular=angular)
     return measure_window(
-        randoms, n_galaxies=args.n_galaxies, estimator_alpha=args.estimator_alpha, **options
+        randoms_from_options(args, args.randoms, n_galaxies=count, angular=angular),
+        n_galaxies=args.n_galaxies,
+        estimator_alpha=args.estimator_alpha,
+        galaxies=galaxies,
+        **options,
     )
 
 
 def _several_tracers(args: argparse.Namespace, options: dict[str, Any]) -> AnyWindow:
-    if args.randoms or args.n_galaxies is not None or args.estimator_alpha is not None:
+    if args.randoms or args.galaxies or (args.n_galaxies, args.estimator_alpha) != (None, None):
         raise InputError(
-            "With --tracer, --field or --shared, leave out RANDOMS, --n-galaxies and "
+            "With --tracer, --field or --shared, leave out RANDOMS, --galaxies, --n-galaxies and "
             "--estimator-alpha: each --tracer carries its own."
         )
     checked_names([words[0] for words in args.tracer + args.field])

@@ -39,7 +39,8 @@ def cumulative_signal_to_noise(signal: ArrayLike, covariance: ArrayLike) -> Arra
 def one_shape(window: Window) -> Window:
     """The window with Q_× = P_shot Q_𝒲 and Q_𝒮 = P_shot² Q_𝒲, so that C ∝ (P + P_shot)² Q_𝒲.
 
-    This common approximation is here for comparison; it is wrong wherever n̄ varies.
+    This common approximation is here for comparison; it is wrong wherever n̄ varies. Like a
+    version 1 window, the result gets the paper's equations.
     """
     shot_noise, volume = window.shot_noise, window.volumes.signal
     return replace(
@@ -47,6 +48,8 @@ def one_shape(window: Window) -> Window:
         cross=shot_noise * window.signal,
         noise=shot_noise**2 * window.signal,
         measured_volumes=EffectiveVolumes(volume, volume, volume),
+        sights=None,
+        version=1,
     )
 
 

@@ -1,18 +1,22 @@
 """The diagonal limit of the covariance, which knows the size of the window but not its shape."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.errors import InputError
+from covdisc_like.io.cache import CacheFolder
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters, wedge_filters
 from covdisc_like.numerics.legendre import checked_ells, legendre_table
-from covdisc_like.window.window import EffectiveVolumes
+from covdisc_like.window.effective import outline_volumes
+from covdisc_like.window.window import EffectiveVolumes, Window
 
 # One node for each such width follows the baryon wiggles.
 _WIDTH_PER_NODE = 0.0051
@@ -24,8 +28,19 @@ class DiagonalCovariance(CovarianceKernel):
 
         2 (2π)³ / V_k ⟨F F' [P² / V_W + 2 P P_shot / V_× + P_shot² / V_S]⟩,
 
-    averaged over a shell of volume V_k. F(μ) is (2ℓ+1) L_ℓ, or a wedge's top-hat over its width.
-    `volumes` is `window.volumes`, or one number for a periodic box, where the result is exact.
+    averaged over a shell of volume V_k, as in section 2.1.1 of the paper. F(μ) is (2ℓ+1) L_ℓ, or a
+    wedge's top-hat over its width. For a survey, see `of_window`.
+
+    Parameters
+    ----------
+    volumes
+        V_W, V_× and V_S in (Mpc/h)³, or one number for a periodic box, where the result is exact.
+    shot_noise
+        P_shot, in (Mpc/h)³.
+    bins, ells, power_ells
+        As for `MultipoleCovariance`.
+    mu_edges : (wedge + 1,)
+        Asks for sharp wedges in place of `ells`.
     """
 
     def __init__(
@@ -56,6 +71,43 @@ class DiagonalCovariance(CovarianceKernel):
         mu, mu_weights = filters.quadrature(2 * (filters.degree + self.power_ells[-1]))
         self._legendre = legendre_table(self.power_ells, mu)
         self._products = np.einsum("am,bm,m->mab", filters(mu), filters(mu), mu_weights)
+
+    @classmethod
+    def of_window(
+        cls,
+        window: Window,
+        bins: Bins,
+        *,
+        ells: Sequence[int] = (0, 2, 4),
+        mu_edges: ArrayLike | None = None,
+        power_ells: Sequence[int] = (0, 2, 4),
+        equations: str | None = None,
+        cache: CacheFolder = True,
+    ) -> Self:
+        """The diagonal limit for a survey.
+
+        Holes that are far smaller than 1 / Δk dilute the power, and do not lower the number of
+        modes. So a version 2 window gives the volumes of the survey's outline, and the power that
+        its holes leave. Its edges belong to its shape, which this limit ignores.
+
+        Parameters
+        ----------
+        window, equations, cache
+            As for `MultipoleCovariance`. The paper's equations take `window.volumes`.
+        bins, ells, mu_edges, power_ells
+            As for the class.
+
+        Returns
+        -------
+        The kernel.
+        """
+        effective_power = chosen_effective_power(window, equations, edges=False)
+        volumes = window.volumes if effective_power is None else outline_volumes(window)
+        kernel = cls(
+            volumes, window.shot_noise, bins, ells=ells, mu_edges=mu_edges, power_ells=power_ells
+        )
+        kernel.effective_power, kernel.cache = effective_power, cache
+        return kernel
 
     def from_nodes(self, power: Array) -> Array:
         at_mu = np.tensordot(power, self._legendre, axes=(0, 0))

@@ -1,10 +1,12 @@
 """The disconnected covariance of power spectrum wedges, as a precomputed kernel."""
 
+import logging
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from covdisc_like.covariance.diagnostics import warn_unless_positive
+from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.machinery.wedge_sum import WedgeSum
 from covdisc_like.covariance.multipoles import MultipoleCovariance
@@ -16,13 +18,29 @@ from covdisc_like.numerics.legendre import checked_ells, even_ells, wedge_means
 from covdisc_like.numerics.power import Power
 from covdisc_like.window.window import Window
 
+log = logging.getLogger(__name__)
+
 
 class WedgeCovariance(CovarianceKernel):
     """Cov[P(k_i, μ_a), P(k_j, μ_b)] of the wedges between `mu_edges`, ordered by wedge.
 
-    By default a wedge is the mean of the modes between two edges in |μ|. With `ell_max` it is
-    rebuilt from multipoles, Σ P_ℓ(k) L̄_ℓ(μ_a) up to that order, as in Li et al. (2019): a smoother
-    statistic with less variance. Building the kernel is slow once, and cached.
+    By default a wedge is the mean of the modes between two edges in |μ|. Only an estimator with one
+    line of sight can measure that, so its sky is flat; a version 2 window gives it the effective
+    power. With `ell_max` a wedge is rebuilt from multipoles, as in section 2.4.5 of the paper:
+
+        P(k, μ_a) = Σ_ℓ P_ℓ(k) L̄_ℓ(μ_a),
+
+    where L̄_ℓ is the mean of L_ℓ over the wedge. That is a smoother statistic with less variance,
+    and it gets all that `MultipoleCovariance` does. Building the kernel is slow once, and cached.
+
+    Parameters
+    ----------
+    window, bins, power_ells, equations, cache
+        As for `MultipoleCovariance`.
+    mu_edges : (wedge + 1,)
+        Rising values of |μ| from 0 to 1.
+    ell_max
+        The last multipole that the wedges are rebuilt from, or None for sharp wedges.
     """
 
     def __init__(
@@ -33,20 +51,32 @@ class WedgeCovariance(CovarianceKernel):
         mu_edges: ArrayLike,
         power_ells: Sequence[int] = (0, 2, 4),
         ell_max: int | None = None,
+        equations: str | None = None,
         cache: CacheFolder = True,
     ) -> None:
-        self.bins = bins
+        self.bins, self.cache = bins, cache
         self.mu_edges = checked_mu_edges(mu_edges)
         self.power_ells = checked_ells(power_ells, "power_ells")
+        self.effective_power = chosen_effective_power(window, equations)
         filters = wedge_filters(self.mu_edges, ell_max)
         self._kernel: CovarianceKernel
         if filters.is_smooth:
             ells = even_ells(filters.degree)
-            mixing = wedge_means(self.mu_edges, ells)
             self._kernel = MultipoleCovariance(
-                window, bins, ells=ells, power_ells=self.power_ells, mixing=mixing, cache=cache
+                window,
+                bins,
+                ells=ells,
+                power_ells=self.power_ells,
+                mixing=wedge_means(self.mu_edges, ells),
+                equations=equations,
+                cache=cache,
             )
         else:
+            if self.effective_power is not None and window.sights is not None:
+                log.info(
+                    "Sharp wedges have one line of sight, so their sky is taken as flat. Wedges "
+                    "that were rebuilt from multipoles get the curved sky if their ell_max is given."
+                )
             self._kernel = WedgeSum(window, bins, filters, self.power_ells, cache=cache)
         self.nodes = self._kernel.nodes
 

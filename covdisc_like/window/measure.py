@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.errors import InputError
+from covdisc_like.limits import MAX_ELL
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.window.counting.binning import make_geometry
+from covdisc_like.window.counting.binning import AXES, make_geometry
 from covdisc_like.window.counting.catalogue import (
     Catalogue,
     Chunk,
@@ -22,10 +23,14 @@ from covdisc_like.window.counting.catalogue import (
     Tracer,
     load_catalogue,
 )
+from covdisc_like.window.counting.counts import measure_counts
+from covdisc_like.window.counting.galaxies import GalaxySums, estimator_sums, sum_galaxies
 from covdisc_like.window.counting.overlap import joint_points
-from covdisc_like.window.counting.pairs import PairCounter
+from covdisc_like.window.counting.pairs import FEWEST_PAIRS, MOST_PAIRS, PairCounter
+from covdisc_like.window.counting.sights import SightBinning
 from covdisc_like.window.counting.tabulate import Correlations, FirstRow, tabulate
 from covdisc_like.window.plane import PlaneWindow
+from covdisc_like.window.sights import SightWindows
 from covdisc_like.window.tracers import TracerPair, TracerWindows, checked_names
 from covdisc_like.window.window import TABLES, Window
 
@@ -35,10 +40,13 @@ log = logging.getLogger(__name__)
 MULTIPOLE_PAIRS = 1.5e8
 OTHER_PAIRS = 4e7
 MAX_TRACERS = 6
-_PAIRS_RANGE = (1e4, 1e11)
 # The randoms of each of several tracers that are looked up in the others, at the default pairs.
 _JOINT_RANDOMS = 500_000
 _NOISY = 0.1
+_ONLY = "randoms"
+# P0, P2 and P4 need two lines of sight to the first L. No multipole that is allowed needs more than
+# the second.
+_SIGHT_ORDERS = (12, MAX_ELL + 4)
 # Veto holes bring Q_W(0) / W0 below 1, but seldom below the first; nothing lifts it above 1.
 _PLAUSIBLE_RATIO = (0.8, 1.03)
 
@@ -46,8 +54,9 @@ _PLAUSIBLE_RATIO = (0.8, 1.03)
 def measure_window(
     randoms: Iterable[Chunk] | Chunk,
     *,
-    n_galaxies: float,
-    estimator_alpha: float,
+    n_galaxies: float | None = None,
+    estimator_alpha: float | None = None,
+    galaxies: Iterable[Chunk] | Chunk | None = None,
     geometry: str = "3d",
     line_of_sight: str = "midpoint",
     ell_max: int = 10,
@@ -56,25 +65,94 @@ def measure_window(
     threads: int | None = None,
     progress: bool = False,
 ) -> Window | PlaneWindow:
-    """Measure Q_W, Q_𝒲, Q_× and Q_𝒮, with W0 and S0, from the chunks of `read_randoms`.
+    """Measure Q_W, Q_𝒲, Q_× and Q_𝒮, with W0 and S0, by counting pairs (section 2.3).
 
     With α_r = `n_galaxies` / Σ multiplicity, each random carries α_r w for W, α_r n̄ w² for 𝒲 and
-    (1 + `estimator_alpha`) α_r w² for 𝒮.
+    (1 + α) α_r w² for 𝒮. In three dimensions the same pairs give the windows with two lines of
+    sight, unless `line_of_sight` is a fixed axis.
 
-    `geometry` is "3d" for a `Window` with multipoles to `ell_max`, "angular" for an
-    `AngularWindow` or "projected" for a `ProjectedWindow`. `line_of_sight` is "midpoint",
-    "endpoint", or a fixed axis "x", "y" or "z". `pairs` is the most that one octave of separation
-    gets; time grows in proportion to it. The result depends on `seed`, but not on `threads`.
+    Parameters
+    ----------
+    randoms
+        The chunks of `read_randoms`, or one `RandomsChunk`.
+    n_galaxies
+        The weighted number of galaxies that the randoms stand for.
+    estimator_alpha
+        α, the galaxies per random in the power spectrum estimator.
+    galaxies
+        The galaxies, read like the randoms, in place of `n_galaxies`. 𝒮 is then scaled to the
+        estimator's own S0 = Σ_galaxies (w_c w)² + α α_r Σ_randoms (multiplicity × w)², where w_c is
+        a galaxy's multiplicity. α is α_r unless it is given.
+    geometry
+        "3d", "angular" or "projected".
+    line_of_sight
+        That of the multipoles: "midpoint", "endpoint", or a fixed axis "x", "y" or "z".
+    ell_max
+        The highest multipole. The windows with two lines of sight reach two more, from 12 to 20.
+    pairs
+        The most that one octave of separation gets. Time grows in proportion to it.
+    seed, threads
+        The result depends on the seed of the subsampling, but not on the number of threads.
+    progress
+        Whether to draw progress bars, if stderr is a terminal.
+
+    Returns
+    -------
+    A `Window`, an `AngularWindow` or a `ProjectedWindow`, as `geometry` says.
     """
     if pairs is None:
         pairs = MULTIPOLE_PAIRS if geometry == "3d" else OTHER_PAIRS
     counter = _counter(geometry, line_of_sight, ell_max, pairs, seed, threads, progress)
-    sources = {"randoms": Tracer(randoms, n_galaxies, estimator_alpha)}
-    windows, catalogues = _measure(sources, {}, geometry, counter)
-    window, volumes = windows.window("randoms"), catalogues["randoms"].volumes
+    tracer, observed = _tracer(randoms, n_galaxies, estimator_alpha, galaxies)
+    catalogue = _load({_ONLY: tracer}, geometry, counter)[_ONLY]
+    alpha, s0 = tracer.estimator_alpha, None
+    if observed is not None:
+        alpha, s0 = estimator_sums(observed, catalogue, estimator_alpha)
+
+    curved = geometry == "3d" and line_of_sight not in AXES
+    sight_order = int(np.clip(ell_max + 2, *_SIGHT_ORDERS)) if curved else None
+    windows, sights = _measure(
+        {_ONLY: tracer}, {_ONLY: catalogue}, {}, geometry, counter, sight_order
+    )
+    window = windows.window(_ONLY)
     if isinstance(window, Window):
-        return replace(window, measured_volumes=volumes)
-    return replace(window, measured_areas=volumes) if geometry == "angular" else window
+        self_pairs = observed.self_pairs if observed else catalogue.sums[1, 2]
+        record = {
+            "n_randoms": catalogue.size,
+            "n_galaxies": tracer.n_galaxies,
+            **({"n_galaxies_unweighted": observed.size} if observed else {}),
+            "line_of_sight": line_of_sight,
+            "pairs": f"{pairs:g}",
+            "seed": seed,
+        }
+        window = replace(
+            window,
+            measured_volumes=catalogue.volumes,
+            estimator_alpha=alpha,
+            counts=measure_counts(catalogue, self_pairs, counter, line_of_sight, window.s),
+            sights=sights,
+            version=2,
+            record={name: str(value) for name, value in record.items()},
+        )
+    elif geometry == "angular":
+        window = replace(window, measured_areas=catalogue.volumes)
+    return window if s0 is None else window.for_estimator(shot_noise=s0 / window.w0)
+
+
+def _tracer(
+    randoms: Iterable[Chunk] | Chunk,
+    n_galaxies: float | None,
+    alpha: float | None,
+    galaxies: Iterable[Chunk] | Chunk | None,
+) -> tuple[Tracer, GalaxySums | None]:
+    if galaxies is None:
+        if n_galaxies is None or alpha is None:
+            raise InputError("Give the galaxies, or else both n_galaxies and estimator_alpha.")
+        return Tracer(randoms, n_galaxies, alpha), None
+    if n_galaxies is not None:
+        raise InputError("The galaxies give their own number, so leave out n_galaxies.")
+    observed = sum_galaxies(galaxies)
+    return Tracer(randoms, observed.weighted_count, alpha or 0.0), observed
 
 
 def measure_tracer_windows(
@@ -112,7 +190,7 @@ def measure_tracer_windows(
         by_names[names] = count
     pairs = OTHER_PAIRS if pairs is None else pairs
     counter = _counter(geometry, line_of_sight, ell_max, pairs, seed, threads, progress)
-    return _measure(tracers, by_names, geometry, counter)[0]
+    return _measure(tracers, _load(tracers, geometry, counter), by_names, geometry, counter)[0]
 
 
 def _counter(
@@ -124,9 +202,10 @@ def _counter(
     threads: int | None,
     progress: bool,
 ) -> PairCounter:
-    fewest, most = _PAIRS_RANGE
-    if not fewest <= pairs <= most:
-        raise InputError(f"pairs must be from {fewest:g} to {most:g}, but is {pairs:g}.")
+    if not FEWEST_PAIRS <= pairs <= MOST_PAIRS:
+        raise InputError(
+            f"pairs must be from {FEWEST_PAIRS:g} to {MOST_PAIRS:g}, but is {pairs:g}."
+        )
     if threads is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         threads = min(cores or 1, 8)  # more would only wait for the interpreter's lock
@@ -137,16 +216,26 @@ def _counter(
     return PairCounter(binning, pairs, np.random.default_rng(seed), threads, progress)
 
 
-def _measure(
-    sources: Mapping[str, Tracer | NoisyField],
-    shared: Mapping[frozenset[str], float],
-    geometry: str,
-    counter: PairCounter,
-) -> tuple[TracerWindows, dict[str, Catalogue]]:
-    names, catalogues = tuple(sources), {}
+def _load(
+    sources: Mapping[str, Tracer | NoisyField], geometry: str, counter: PairCounter
+) -> dict[str, Catalogue]:
+    catalogues = {}
     for name, source in sources.items():
         catalogues[name] = load_catalogue(source, name, rng=counter.rng, progress=counter.progress)
         _check_dimension(catalogues[name].sample.positions, name, geometry)
+    return catalogues
+
+
+def _measure(
+    sources: Mapping[str, Tracer | NoisyField],
+    catalogues: Mapping[str, Catalogue],
+    shared: Mapping[frozenset[str], float],
+    geometry: str,
+    counter: PairCounter,
+    sight_order: int | None = None,
+) -> tuple[TracerWindows, SightWindows | None]:
+    """Count every window. `sight_order` asks for two lines of sight too, for one tracer."""
+    names = tuple(sources)
     if len(names) == 1:
         fields, points = catalogues[names[0]].points(names[0])
     else:
@@ -161,7 +250,13 @@ def _measure(
     )
     rows = [(fields.index(left), fields.index(right)) for left, right in products]
     owners = [[names.index(name) for f in product for name in (f.a, f.b)] for product in products]
-    table = tabulate(counter(points, rows, n_variances=len(names)), counter.geometry, owners)
+    # One tracer's W ⋆ W is followed by its three covariance windows.
+    binning = None if sight_order is None else SightBinning(rows[1:], sight_order)
+    counts = counter(points, rows, n_variances=len(names), sights=binning)
+    table, sights = tabulate(counts, counter.geometry, owners), None
+    if binning is not None:
+        multipoles, moments = binning.split(table.values)
+        table, sights = table._replace(values=multipoles), SightWindows(*moments[1:])
     sums = dict(zip(fields, points.weights.sum(axis=1), strict=True))
     windows = _assemble(names, geometry, sums, products, table)
     for a, b in windows.pairs:
@@ -176,7 +271,7 @@ def _measure(
             )
         elif geometry != "projected":
             _check_density(source, name, windows, first)
-    return windows, catalogues
+    return windows, sights
 
 
 def _check_dimension(positions: Array, name: str, geometry: str) -> None:

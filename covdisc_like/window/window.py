@@ -1,7 +1,9 @@
 """The survey window, as the multipoles of its four pair correlations."""
 
+import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,8 +11,11 @@ from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.window.counts import COUNT_TABLES, SUMS, CountWindows
+from covdisc_like.window.sights import COVARIANCE_TABLES, SightWindows
 
-TABLES = ("field", "signal", "cross", "noise")
+log = logging.getLogger(__name__)
+
+TABLES = ("field", *COVARIANCE_TABLES)
 
 
 class EffectiveVolumes(NamedTuple):
@@ -21,22 +26,52 @@ class EffectiveVolumes(NamedTuple):
     noise: float
 
 
+def effective_volumes(w0: float, s0: float, zero_lag: Array) -> EffectiveVolumes:
+    """V_W = W0² / Q_𝒲(0), V_× = W0 S0 / Q_×(0) and V_S = S0² / Q_𝒮(0): section 2.1.1."""
+    # A term that is absent, as without shot noise, gets an infinite volume and so drops out.
+    volumes = np.divide(_sums(w0, s0), zero_lag, out=np.full(3, np.inf), where=zero_lag > 0)
+    return EffectiveVolumes(*map(float, volumes))
+
+
 def evaluate_table(grid: Array, table: Array, s: Array) -> Array:
-    """Rows of a window table at `s`: linear between points, constant below, zero past the last."""
-    return np.array([np.interp(s, grid, row, right=0.0) for row in table])
+    """A window table (..., grid) at `s`: linear between rows, constant below and zero past them."""
+    values = [np.interp(s, grid, row, right=0.0) for row in np.reshape(table, (-1, len(grid)))]
+    return np.reshape(values, (*np.shape(table)[:-1], *np.shape(s)))
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Multipoles ℓ = 0, 2, ... of the window's pair correlations, each with shape (ell, s).
+    """The pair correlations of a survey's window, as section 2.3 of the paper defines them:
 
-    With W = n̄w, 𝒲 = W² and 𝒮 = (1 + α) n̄w²: `field` is Q_W = W ⋆ W, for the convolution;
-    `signal` is Q_𝒲 = 𝒲 ⋆ 𝒲, `cross` is Q_× = 𝒲 ⋆ 𝒮 and `noise` is Q_𝒮 = 𝒮 ⋆ 𝒮, for the
-    covariance. `w0` and `s0` are ∫𝒲 and ∫𝒮. Nothing is rescaled. `measured_volumes` come from
-    sums over the randoms, so they include structure that is finer than the first row.
+        Q_ℓ(s) = (2ℓ+1) ∫d³x ∫dΩ_s / 4π  U(x) V(x + s) L_ℓ(μ),
 
-    `own_w0` is ∫𝒲 too, but stays so when `for_estimator` changes `w0`. `estimator_alpha` is the α
-    in 𝒮, and `counts` is what the connected part needs; each is None where it is not known.
+    for U and V among W = n̄w, 𝒲 = W² and 𝒮 = (1 + α) n̄w². Nothing is rescaled.
+
+    Parameters
+    ----------
+    s : (s,)
+        The separations, in Mpc/h.
+    field : (ell, s)
+        Q_W = W ⋆ W for ℓ = 0, 2, ..., which convolves the power.
+    signal, cross, noise : (ell, s)
+        Q_𝒲 = 𝒲 ⋆ 𝒲, Q_× = 𝒲 ⋆ 𝒮 and Q_𝒮 = 𝒮 ⋆ 𝒮, which give the covariance.
+    w0, s0
+        The estimator's normalisation, which is ∫𝒲 until `for_estimator` changes it, and ∫𝒮.
+    measured_volumes
+        From sums over the randoms, so they include structure that is finer than the first row.
+    own_w0
+        ∫𝒲, whatever the estimator's normalisation. By default it is `w0`.
+    estimator_alpha
+        The α in 𝒮, if it is known.
+    counts
+        What the connected part of the covariance needs, if it was measured.
+    sights
+        The covariance windows with two lines of sight, if the sky is curved and they were measured.
+    version
+        2 for a window that was measured with the two above, whose covariance takes the effective
+        power. 1 for any other, whose covariance follows the paper's equations.
+    record
+        How the window was made, as the lines of its file's header.
     """
 
     s: Array
@@ -47,9 +82,12 @@ class Window:
     w0: float
     s0: float
     measured_volumes: EffectiveVolumes | None = None
-    own_w0: float = 0.0  # 0 stands for `w0`
+    own_w0: float = 0.0
     estimator_alpha: float | None = None
     counts: CountWindows | None = None
+    sights: SightWindows | None = None
+    version: int = 1
+    record: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "s", frozen_grid(self.s, "The window's s"))
@@ -60,8 +98,14 @@ class Window:
         if not (0 < self.w0 < np.inf and 0 <= self.s0 < np.inf):
             raise InputError(f"A window needs W0 > 0 and S0 >= 0, but has {self.w0} and {self.s0}.")
         object.__setattr__(self, "own_w0", self.own_w0 or self.w0)
+        if not 0 < self.own_w0 < np.inf:
+            raise InputError(f"A window's own W0 must be positive, but is {self.own_w0}.")
+        if self.version not in (1, 2) or (self.sights and self.version == 1):
+            raise InputError("A window has version 1 or 2, and two lines of sight need version 2.")
         if self.counts and self.counts.count.shape[-1] != self.s.size:
             raise InputError("The count windows must have the same rows as the window.")
+        if self.sights and self.sights.signal.shape[-1] != self.s.size:
+            raise InputError("The windows with two lines of sight must have the window's rows.")
 
     @property
     def ells(self) -> tuple[int, ...]:
@@ -76,7 +120,8 @@ class Window:
         """The measured effective volumes, or else those of the first row."""
         if self.measured_volumes is not None:
             return self.measured_volumes
-        return _volumes(self.w0, self.s0, np.array([self.signal, self.cross, self.noise])[:, 0, 0])
+        first_row = np.array([self.signal[0, 0], self.cross[0, 0], self.noise[0, 0]])
+        return effective_volumes(self.w0, self.s0, first_row)
 
     def for_estimator(
         self, *, normalisation: float | None = None, shot_noise: float | None = None
@@ -85,6 +130,17 @@ class Window:
 
         A new normalisation leaves the pair correlations alone and changes what they are divided
         by. A new shot noise rescales 𝒮 so that S0 / W0 equals it.
+
+        Parameters
+        ----------
+        normalisation
+            The estimator's W0, in (h/Mpc)³. By default it stays.
+        shot_noise
+            The estimator's shot noise, in (Mpc/h)³. By default S0 stays.
+
+        Returns
+        -------
+        A new window, with the same `own_w0`, `estimator_alpha` and `counts`.
         """
         w0 = self.w0 if normalisation is None else normalisation
         if not (0 < w0 < np.inf and 0 <= (shot_noise or 0) < np.inf):
@@ -99,8 +155,12 @@ class Window:
         if volumes is not None:
             ratio = w0 / self.w0
             volumes = EffectiveVolumes(volumes[0] * ratio**2, volumes[1] * ratio, volumes[2])
+        sights = self.sights
+        if sights is not None:
+            sights = SightWindows(sights.signal, sights.cross * scale, sights.noise * scale**2)
         return replace(
             self,
+            sights=sights,
             cross=self.cross * scale,
             noise=self.noise * scale**2,
             w0=w0,
@@ -118,7 +178,7 @@ class Window:
             # The shorter table drops to zero at its end, not over the next interval.
             s = np.union1d(s, shorter * (1 + 1e-6))
         n_ells = min(len(self.field), len(other.field))
-        tables = {
+        tables: dict[str, Any] = {
             name: sum(evaluate_table(w.s, getattr(w, name)[:n_ells], s) for w in (self, other))
             for name in TABLES
         }
@@ -126,7 +186,7 @@ class Window:
         volumes = None
         if self.measured_volumes and other.measured_volumes:
             zero_lag = sum(_sums(w.w0, w.s0) / np.array(w.volumes) for w in (self, other))
-            volumes = _volumes(w0, s0, np.asarray(zero_lag))
+            volumes = effective_volumes(w0, s0, np.asarray(zero_lag))
         return replace(
             self,
             s=s,
@@ -136,7 +196,10 @@ class Window:
             own_w0=self.own_w0 + other.own_w0,
             estimator_alpha=_joint_alpha(self, other),
             counts=_joint_counts(self, other, s),
-            **tables,  # type: ignore[arg-type]
+            sights=_joint_sights(self, other, s),
+            version=min(self.version, other.version),
+            record=_joint_record(self.record, other.record),
+            **tables,
         )
 
 
@@ -164,11 +227,36 @@ def _joint_counts(first: Window, second: Window, s: Array) -> CountWindows | Non
     return CountWindows(sums, first.counts.self_pairs + second.counts.self_pairs, **tables)
 
 
+def _joint_sights(first: Window, second: Window, s: Array) -> SightWindows | None:
+    if first.version != second.version:
+        log.warning(
+            "A version 1 window is added to a version 2 window, so their sum gets the paper's "
+            "flat-sky equations, with no effective power. Measure both with `covdisc window`."
+        )
+    elif (first.sights is None) != (second.sights is None):
+        log.warning(
+            "A window with a fixed line of sight is added to one of a curved sky, so their sum is "
+            "taken as flat. Measure both with the same --line-of-sight."
+        )
+    if first.sights is None or second.sights is None:
+        return None
+    kept = slice(min(first.sights.order, second.sights.order) // 2 + 1)
+    tables = {
+        name: evaluate_table(first.s, getattr(first.sights, name)[:, kept, kept], s)
+        + evaluate_table(second.s, getattr(second.sights, name)[:, kept, kept], s)
+        for name in COVARIANCE_TABLES
+    }
+    return SightWindows(**tables)
+
+
+def _joint_record(
+    first: Mapping[str, str] | None, second: Mapping[str, str] | None
+) -> dict[str, str] | None:
+    """Each line that both regions have, with the value of one after that of the other."""
+    if not first or not second:
+        return None
+    return {name: f"{value} and {second[name]}" for name, value in first.items() if name in second}
+
+
 def _sums(w0: float, s0: float) -> Array:
     return np.array([w0 * w0, w0 * s0, s0 * s0])
-
-
-def _volumes(w0: float, s0: float, zero_lag: Array) -> EffectiveVolumes:
-    # A term that is absent, as without shot noise, gets an infinite volume and so drops out.
-    volumes = np.divide(_sums(w0, s0), zero_lag, out=np.full(3, np.inf), where=zero_lag > 0)
-    return EffectiveVolumes(*map(float, volumes))

@@ -1,7 +1,8 @@
 """Window tables of every kind: 3D, angular or projected, for one tracer or several."""
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import reduce
 from itertools import combinations_with_replacement, product
 from typing import TypeAlias
@@ -46,13 +47,33 @@ def describe(window: AnyWindow) -> str:
     return f"the {'3d' if isinstance(window, Window) else window.geometry} window of one tracer"
 
 
-def write_any_window(path: PathLike, window: AnyWindow, *, overwrite: bool = False) -> None:
-    """Write a text table that `read_any_window` reads back exactly."""
+def write_any_window(
+    path: PathLike,
+    window: AnyWindow,
+    *,
+    record: Mapping[str, str] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a text table that `read_any_window` reads back exactly.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    window
+        A measured window of any geometry, for one tracer or several.
+    record
+        Header lines that say how the randoms were read, such as `omega_m` and `z_range`.
+    overwrite
+        Whether to replace a file that exists.
+    """
+    record = dict(record or {})
     if isinstance(window, Window):
+        window = replace(window, record={**(window.record or {}), **record})
         write_window(path, window, overwrite=overwrite)
         return
     header: dict[str, object] = {"content": "window", "geometry": window.geometry}
-    header |= {"W0": window.w0, "S0": window.s0}
+    header |= {"W0": window.w0, "S0": window.s0, **record}
     columns = {_SEPARATIONS[window.geometry]: window.s}
     if isinstance(window, TracerWindows):
         header |= {"tracers": " ".join(window.names), "ell_max": window.ells[-1]}

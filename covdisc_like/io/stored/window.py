@@ -12,6 +12,7 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, resolve_paths
+from covdisc_like.io.stored.window_extras import extra_columns, extra_header, with_extras
 from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.numerics.arrays import Array
@@ -37,9 +38,21 @@ def write_window(path: PathLike, window: Window, *, overwrite: bool = False) -> 
     header: dict[str, object] = {"content": "window", "W0": window.w0, "S0": window.s0}
     if window.measured_volumes is not None:
         header.update(zip(_VOLUMES, window.measured_volumes, strict=True))
-    names = [f"{prefix}{ell}" for prefix in _PREFIXES.values() for ell in window.ells]
-    columns = np.vstack([window.s, *(getattr(window, name) for name in _PREFIXES)])
-    write_table(path, columns.T, names=["s", *names], header=header, overwrite=overwrite)
+    columns = {"s": window.s}
+    for name, prefix in _PREFIXES.items():
+        for ell, row in zip(window.ells, getattr(window, name), strict=True):
+            columns[f"{prefix}{ell}"] = row
+    if window.version == 2:
+        header |= extra_header(window)
+        columns |= extra_columns(window)
+    write_table(
+        path,
+        np.column_stack(list(columns.values())),
+        names=list(columns),
+        header=header,
+        version=window.version,
+        overwrite=overwrite,
+    )
 
 
 def has_covariance_windows(table: Table) -> bool:
@@ -85,6 +98,12 @@ def window_from_table(table: Table) -> Window:
             "and the matrix may not be positive definite."
         )
     warn_if_cut_short(table, FieldWindow(s, window.field))
+    if table.number("covdisc_format") == 2:
+        return with_extras(window, table)
+    if table.text("own_W0") is not None:
+        raise InputError(
+            f"{path} is a version 2 window, but lacks the line '# covdisc_format = 2'."
+        )
     return window
 
 

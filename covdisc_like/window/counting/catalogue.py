@@ -1,26 +1,29 @@
 """A tracer's randoms: exact sums over all of them, and a sample that fits in memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
-from tqdm import tqdm
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.progress import progress_bar
 from covdisc_like.window.counting.weighted_points import (
     WeightedPoints,
     curve_order,
     stratified_draw,
 )
-from covdisc_like.window.window import EffectiveVolumes
+from covdisc_like.window.counts import SUMS
+from covdisc_like.window.window import EffectiveVolumes, effective_volumes
 
 # More randoms than this would change a pair count by less than its own noise.
 HELD_RANDOMS = 4_000_000
 MIN_RANDOMS = 100
-# The powers of n̄ and w in the sums for ∫n̄, then ∫𝒲, ∫𝒮 and ∫W, then ∫𝒲², ∫𝒲𝒮 and ∫𝒮².
-_POWERS = ((0, 0), (1, 2), (0, 2), (0, 1), (3, 4), (2, 4), (1, 4))
+# No estimator uses fewer randoms than half its galaxies.
+MAX_ALPHA = 2.0
+# The (i, j) of each field n̄^i w^j: 𝒲, 𝒮 but for its constant factor, and W.
+_FIELD_POWERS = {"signal": (2, 2), "noise": (1, 2), "field": (1, 1)}
 
 
 class Field(NamedTuple):
@@ -60,6 +63,7 @@ class Tracer:
 
     def __post_init__(self) -> None:
         _check_amounts(self, positive="n_galaxies", not_negative="estimator_alpha")
+        check_alpha(self.estimator_alpha)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,17 @@ class NoisyField:
 
     def __post_init__(self) -> None:
         _check_amounts(self, positive="size", not_negative="noise_power")
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse an estimator's α that is negative, or is evidently upside down."""
+    if not 0 <= alpha < np.inf:
+        raise InputError(f"estimator_alpha must be zero or positive, but is {alpha}.")
+    if alpha > MAX_ALPHA:
+        raise InputError(
+            f"The estimator's alpha is {alpha:g}, but alpha is galaxies per random. For {alpha:g} "
+            f"times as many randoms as galaxies, give {1 / alpha:.4g}."
+        )
 
 
 def _check_amounts(source: object, *, positive: str, not_negative: str) -> None:
@@ -116,17 +131,26 @@ class RandomsSubset:
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """A sample of a tracer's randoms, and the integrals of `_POWERS` over all of them."""
+    """A sample of a tracer's randoms, and sums over all of them.
+
+    `sums[i, j]` is I_ij = ∫ n̄^i w^j, and 𝒮 is `noise_factor` × n̄w². With m the multiplicity of
+    the `size` randoms, `alpha` is α_r = I_10 / Σ m, and `self_pairs` is Σ (m w)².
+    """
 
     sample: RandomsSubset
-    integrals: Array
+    sums: Mapping[tuple[int, int], float]
+    noise_factor: float
+    size: int
+    alpha: float
+    self_pairs: float
 
     def fields(self, name: str, galaxies: Array, nbar: Array, weight: Array) -> dict[Field, Array]:
         """Weights for 𝒲, 𝒮 and W, each scaled to its integral over the whole catalogue."""
         rows = {}
-        for number, kind in enumerate(("signal", "noise", "field"), start=1):
-            row = galaxies * nbar ** _POWERS[number][0] * weight ** _POWERS[number][1]
-            rows[Field(kind, name, name)] = row * (self.integrals[number] / row.sum())
+        for kind, (i, j) in _FIELD_POWERS.items():
+            row = galaxies * nbar ** (i - 1) * weight**j
+            integral = self.sums[i, j] * (self.noise_factor if kind == "noise" else 1)
+            rows[Field(kind, name, name)] = row * (integral / row.sum())
         return rows
 
     def points(self, name: str) -> tuple[list[Field], WeightedPoints]:
@@ -136,21 +160,28 @@ class Catalogue:
 
     @property
     def volumes(self) -> EffectiveVolumes:
-        w0, s0 = self.integrals[1:3]
-        sums, zero_lag = np.array([w0 * w0, w0 * s0, s0 * s0]), self.integrals[4:]
-        ratios = np.divide(sums, zero_lag, out=np.full(3, np.inf), where=zero_lag > 0)
-        return EffectiveVolumes(*ratios.tolist())
+        sums, factor = self.sums, self.noise_factor
+        zero_lag = np.array([sums[4, 4], sums[3, 4] * factor, sums[2, 4] * factor**2])
+        return effective_volumes(sums[2, 2], sums[1, 2] * factor, zero_lag)
 
 
 def load_catalogue(
     source: Tracer | NoisyField, name: str, *, rng: np.random.Generator, progress: bool
 ) -> Catalogue:
     """Pass once over the randoms, holding a uniform sample of at most `HELD_RANDOMS`."""
-    sums, held, threshold = np.zeros(len(_POWERS)), [np.empty((0, 7))], 1.0
-    with tqdm(desc=f"Reading {name}", unit="", unit_scale=True, disable=not progress) as bar:
-        for rows in _checked_rows(source, name):
+    totals = dict.fromkeys([*SUMS, _FIELD_POWERS["field"]], 0.0)
+    size, self_pairs = 0, 0.0
+    held, threshold = [np.empty((0, 7))], 1.0
+    counter = {"unit": "", "unit_scale": True, "bar_format": None}
+    with progress_bar(f"Reading {name}", wanted=progress, **counter) as bar:
+        for rows in checked_rows(source.randoms, name, has_density=isinstance(source, Tracer)):
             nbar, weight, multiplicity = rows[:, 3:].T
-            sums += [(nbar**n * weight**w) @ multiplicity for n, w in _POWERS]
+            # The randoms are spread like n̄, which is one of the i powers.
+            of_nbar, of_weight = [nbar**n for n in range(4)], [weight**n for n in range(5)]
+            for i, j in totals:
+                totals[i, j] += (of_nbar[i - 1] * of_weight[j]) @ multiplicity
+            size += len(rows)
+            self_pairs += of_weight[2] @ multiplicity**2
             keys = rng.random(len(rows))
             held.append(np.column_stack([rows, keys])[(keys < threshold) & (weight > 0)])
             if sum(map(len, held)) > 1.25 * HELD_RANDOMS:
@@ -171,11 +202,12 @@ def load_catalogue(
         total, noise = source.n_galaxies, 1 + source.estimator_alpha
     else:
         total, noise = source.size, source.noise_power
-    integrals = total * sums / sums[0] * noise ** np.array([0, 0, 1, 0, 0, 1, 2])
+    sums = {powers: float(total * value / totals[1, 0]) for powers, value in totals.items()}
     order = curve_order(rows[:, :3])
     nbar, weight, multiplicity = (rows[order, column] for column in (3, 4, 5))
-    galaxies = multiplicity * integrals[3] / (multiplicity @ weight)
-    return Catalogue(RandomsSubset(rows[order, :3], nbar, weight, galaxies), integrals)
+    galaxies = multiplicity * sums[1, 1] / (multiplicity @ weight)
+    sample = RandomsSubset(rows[order, :3], nbar, weight, galaxies)
+    return Catalogue(sample, sums, noise, size, float(total / totals[1, 0]), float(self_pairs))
 
 
 def _keep_lowest_keys(held: list[Array]) -> float:
@@ -189,14 +221,16 @@ def _keep_lowest_keys(held: list[Array]) -> float:
     return float(threshold)
 
 
-def _checked_rows(source: Tracer | NoisyField, name: str) -> Iterator[Array]:
+def checked_rows(
+    points: Iterable[Chunk] | Chunk, name: str, *, has_density: bool = True
+) -> Iterator[Array]:
     """Each chunk as the columns x, y, z, n̄, w and multiplicity."""
-    chunks = [source.randoms] if isinstance(source.randoms, Chunk) else source.randoms
+    chunks = [points] if isinstance(points, Chunk) else points
     for chunk in chunks:
         if not isinstance(chunk, Chunk):
             raise InputError(
-                f"The randoms of {name} must come from read_randoms(path) or be RandomsChunk "
-                f"values, but are of type {type(source.randoms).__name__}."
+                f"The points of {name} must come from read_randoms(path) or be RandomsChunk "
+                f"values, but are of type {type(points).__name__}."
             )
         shape = np.shape(chunk.positions)
         if shape[1:] != (3,):
@@ -206,7 +240,7 @@ def _checked_rows(source: Tracer | NoisyField, name: str) -> Iterator[Array]:
         if not np.isfinite(rows).all():
             raise InputError(f"The positions of {name} hold NaN or infinity.")
         for column, label in enumerate(("nbar", "weight", "multiplicity"), start=3):
-            if label == "nbar" and isinstance(source, NoisyField):
+            if label == "nbar" and not has_density:
                 continue
             values = np.asarray(getattr(chunk, label))
             if values.shape not in ((), shape[:1]) or not ((values >= 0) & (values < np.inf)).all():

@@ -12,14 +12,16 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from tqdm import tqdm
 
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.progress import progress_bar
 from covdisc_like.window.counting.binning import ROWS, PairBinning
+from covdisc_like.window.counting.sights import SightBinning, SightHistogram
 from covdisc_like.window.counting.weighted_points import WeightedPoints
 
 Products: TypeAlias = Sequence[tuple[int, int]]
 
+FEWEST_PAIRS, MOST_PAIRS = 1e4, 1e11
 # Pairs handled at once: enough to hide the cost of a call, and few enough to stay in cache.
 _BLOCK_PAIRS = 100_000
 # A fixed number, so that sums are taken in the same order for any number of threads.
@@ -28,7 +30,6 @@ _MAX_OCTAVES = 30
 _MAX_SLICES = 32
 # With fewer neighbours to a point than this, searching costs more than counting.
 _NEIGHBOURS = 500
-_BAR = "Counting pairs: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,18 @@ class PairCounter:
     progress: bool
 
     def __call__(
-        self, points: WeightedPoints, products: Products, *, n_variances: int
+        self,
+        points: WeightedPoints,
+        products: Products,
+        *,
+        n_variances: int,
+        sights: SightBinning | None = None,
     ) -> PairCounts:
         """Σ weights[a, i] × weights[b, j] over ordered pairs (i, j), for each (a, b) in `products`.
 
         Pairs of points that coincide are left out, and with them the catalogue's own shot noise.
+        With `sights`, the same pairs also give its moments, which follow the multipoles on the ell
+        axis. They are zero for the products that it does not list.
         """
         # A power of two, so that windows that are measured apart share their rows.
         reach = min(2.0 ** math.ceil(math.log2(points.diameter)), self.geometry.diameter)
@@ -69,13 +77,13 @@ class PairCounter:
         last_share = min(self.pairs / 8 / len(points) ** 2, 1e-3)
         with (
             ThreadPoolExecutor(self.threads) as pool,
-            tqdm(disable=not self.progress, bar_format=_BAR, mininterval=0.5) as bar,
+            progress_bar("Counting pairs", wanted=self.progress) as bar,
         ):
             while True:
                 last = share < last_share or len(octaves) == _MAX_OCTAVES
                 bar.total = bar.n + self._work_left(share, last_share)
                 slices, floor = self._slices(points, share + coincident), 0 if last else reach / 2
-                octave = _Octave(self.geometry, slices, products, n_variances, floor, reach)
+                octave = _Octave(self.geometry, sights, slices, products, n_variances, floor, reach)
                 work = round(self._budget(share))
                 sums, (share, coincident) = octave.count(share + coincident, pool, bar, work)
                 octaves.append((reach, sums))
@@ -121,6 +129,7 @@ class _Octave:
     """The pairs within each slice whose distance is above `floor`, and up to `reach`."""
 
     geometry: PairBinning
+    sights: SightBinning | None
     slices: Sequence[tuple[WeightedPoints, WeightedPoints]]
     products: Products
     n_variances: int
@@ -151,6 +160,7 @@ class _Octave:
 
     def _count_blocks(self, blocks: Sequence[tuple[int, slice]]) -> tuple[Array, Array]:
         histogram = np.zeros((len(self.products) + self.n_variances, self.geometry.cells))
+        by_sights = SightHistogram(self.sights, self.reach) if self.sights else None
         inner = np.zeros(2)
         for number, block in blocks:
             found = _tree(self.slices[number][0].positions[block]).sparse_distance_matrix(
@@ -160,13 +170,22 @@ class _Octave:
             apart = np.count_nonzero(found["v"])
             inner += apart - kept.size, found.size - apart
             i, j, s = (found[column][kept] for column in "ijv")
-            self._add(histogram, number, i + block.start, j, s)
-        return self.geometry.reduce(histogram), inner
+            i += block.start
+            (near, far), (near_depths, far_depths) = self.slices[number], self.depths[number]
+            depths = near_depths[i], far_depths[j]
+            weights = near.weights.take(i, axis=1), far.weights.take(j, axis=1)
+            self._add(histogram, self.geometry.cell_indices(s, *depths, self.reach), *weights)
+            if by_sights:
+                by_sights.add(s, *depths, *weights)
+        multipoles = self.geometry.reduce(histogram)
+        if by_sights is None:
+            return multipoles, inner
+        counted = by_sights.reduce()
+        moments = np.zeros((len(multipoles), *counted.shape[1:]))
+        moments[[self.products.index(product) for product in by_sights.products]] = counted
+        return np.concatenate([multipoles, moments], axis=1), inner
 
-    def _add(self, histogram: Array, number: int, i: np.ndarray, j: np.ndarray, s: Array) -> None:
-        (near, far), (near_depths, far_depths) = self.slices[number], self.depths[number]
-        cells = self.geometry.cell_indices(s, near_depths[i], far_depths[j], self.reach)
-        left, right = near.weights.take(i, axis=1), far.weights.take(j, axis=1)
+    def _add(self, histogram: Array, cells: list[np.ndarray], left: Array, right: Array) -> None:
         sums, variances = np.split(histogram, [len(self.products)])
         for row, (a, b) in enumerate(self.products):
             weights = left[a] * right[b]

@@ -1,0 +1,20 @@
+"""Progress bars, which are drawn only on a terminal."""
+
+from typing import Any
+
+from tqdm import tqdm
+
+# A build that ends sooner than this shows nothing.
+_PATIENCE = 2.0  # seconds
+_SHARE_DONE = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+def progress_bar(title: str, *, wanted: bool = True, **options: Any) -> Any:
+    """A bar on stderr, unless that is a file or a pipe. The `options` are tqdm's."""
+    options.setdefault("bar_format", _SHARE_DONE)
+    return tqdm(desc=title, disable=None if wanted else True, mininterval=0.5, **options)
+
+
+def slow_build_bar(what: str, steps: int) -> Any:
+    """A bar that appears once a build has proved slow, and is erased when it ends."""
+    return progress_bar(f"Building {what}", total=steps, delay=_PATIENCE, leave=False)
