@@ -75,7 +75,7 @@ class WedgeCovariance(CovarianceKernel):
             if self.effective_power is not None and window.sights is not None:
                 log.info(
                     "Sharp wedges have one line of sight, so their sky is taken as flat. Wedges "
-                    "that were rebuilt from multipoles get the curved sky if their ell_max is given."
+                    "that were rebuilt from multipoles get the curved sky, given their ell_max."
                 )
             self._kernel = WedgeSum(window, bins, filters, self.power_ells, cache=cache)
         self.nodes = self._kernel.nodes

@@ -94,6 +94,8 @@ def any_window_from_table(table: Table) -> AnyWindow:
         )
     if geometry == "3d" and tracers is None:
         return window_from_table(table)
+    if table.number("covdisc_format") == 2:
+        raise InputError(f"{table.path} has format version 2, which is for one tracer in 3D only.")
     table.check_finite()
     s = _column(table, _SEPARATIONS[geometry])
     table.check_rising(s, _SEPARATIONS[geometry])
