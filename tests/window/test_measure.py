@@ -199,7 +199,7 @@ def test_the_boss_stand_in_gives_the_reference_covariance(shared, caplog):
     assert window.volumes == pytest.approx([1.95e9, 2.89e9, 2.79e9], rel=3e-3)
     assert "disagrees" not in caplog.text
 
-    kernel = MultipoleCovariance(window, Bins.linear(0.01, 0.4, 0.005))
+    kernel = MultipoleCovariance(window, Bins.linear(0.01, 0.4, 0.005), equations="paper")
     covariance = kernel(read_power(shared / "reference" / "power.txt"))
     reference = np.load(shared / "reference" / "covariance.npy")
     np.testing.assert_allclose(covariance.diagonal(), reference.diagonal(), rtol=0.01)
