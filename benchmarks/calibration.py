@@ -54,10 +54,12 @@ def main(count, folder):
     true = whole.evaluate(TRUTH | {"bao_damping": 1.0})
     policies = {"refreshed every 100": {}}
     for factor in (0.7, 1.3):
-        cd.write_power(path := folder / f"{factor}.txt", whole.sample.as_power(factor * true.power))
+        cd.write_power(
+            path := folder / f"{factor}.txt", whole.response.as_power(factor * true.power)
+        )
         policies[f"fixed at {factor} x the true power"] = {"update_every": 0, "initial_power": path}
 
-    random, bins = np.random.default_rng(0), whole.sample.bins
+    random, bins = np.random.default_rng(0), whole.sample.layout.bins
     start, intervals = np.array(list(TRUTH.values())), []
     for _ in range(count):
         data = random.multivariate_normal(true.model, true.gaussian.matrix, method="cholesky")

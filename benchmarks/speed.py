@@ -70,7 +70,7 @@ def write_data(folder):
     true = model.likelihood[NAME].latest
     random = np.random.default_rng(0)
     save(random.multivariate_normal(true.model, true.gaussian.matrix, method="cholesky"))
-    cd.write_power(folder / "power.txt", model.likelihood[NAME].core.sample.as_power(true.power))
+    cd.write_power(folder / "power.txt", model.likelihood[NAME].core.response.as_power(true.power))
 
 
 def refresh(folder):
@@ -125,8 +125,9 @@ def steps(folder):
     }
     results = {}
     for name, (options, held) in cases.items():
-        # Refreshes are timed apart, and random points would not call for any.
-        own, empty = step_times(cobaya_input(folder, **{"update_every": 10**9, **options}), held)
+        # Refreshes are timed apart. Calls from outside a chain would each get a new covariance.
+        unrefreshed = {} if "update_every" in options else {"max_refreshes": 0}
+        own, empty = step_times(cobaya_input(folder, **unrefreshed | options), held)
         results |= {f"{name}_seconds": own, f"{name}_over_empty": own / empty}
     return results
 

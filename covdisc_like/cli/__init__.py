@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import logging
+import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -15,6 +16,7 @@ COMMANDS = {
     "convolve": "convolve a power spectrum with a window, and average it in bins",
     "covariance": "compute an analytic covariance matrix",
     "fit": "find the best fit, recomputing the covariance until both settle",
+    "compare": "say whether mocks can tell a covariance from their own",
     "connected": "extract the low-rank connected covariance from mocks",
     "plot": "draw windows, fits and covariances",
     "info": "say what a file is read as",
@@ -40,14 +42,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     log = logging.getLogger("covdisc_like")
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
+    handler.setFormatter(_Formatter(args))
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         return args.run(args) or 0
     except (InputError, OSError) as error:
-        print(f"covdisc {args.command}: error: {error}", file=sys.stderr)
+        print(f"covdisc {args.command}: error: {_as_flags(str(error), args)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -56,6 +58,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.setLevel(level)
 
 
+def _as_flags(message: str, args: argparse.Namespace) -> str:
+    """The package's messages name an option as `name`. A command with that flag says --name."""
+
+    def spelled(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        if name not in args:
+            return match[0]
+        flag = "--" + name.replace("_", "-")
+        return flag if value in (None, "true") else f"{flag} {value}"
+
+    return re.sub(r"`(\w+)(?:: ([^`]+))?`", spelled, message)
+
+
 class _Formatter(logging.Formatter):
+    def __init__(self, args: argparse.Namespace) -> None:
+        super().__init__()
+        self._args = args
+
     def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        return prefix + _as_flags(record.getMessage(), self._args)

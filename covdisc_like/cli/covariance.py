@@ -3,11 +3,11 @@
 import argparse
 import logging
 
-from covdisc_like.cli.covariance_inputs import Inputs, flag
-from covdisc_like.cli.options import add_edges, add_ells, add_output, add_survey
+from covdisc_like.cli.covariance_inputs import Inputs
+from covdisc_like.cli.options import add_edges, add_ells, add_output, check_output, flag
+from covdisc_like.cli.sample_options import add_covariance_window, add_survey
 from covdisc_like.cli.statistics import STATISTICS
 from covdisc_like.errors import InputError
-from covdisc_like.io.atomic import check_writable
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one of those listed below; default: %(default)s",
     )
     add_survey(parser, required=False)
+    add_covariance_window(parser)
     add_output(parser, help="the matrix, as text or .npy")
 
     add_edges(parser, "--k-edges", unit="h/Mpc", required=False)
@@ -52,15 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--one-shape", action="store_true", help="give all three covariance windows one shape"
     )
-    group.add_argument(
-        "--approximate-window",
-        action="store_true",
-        help="guess the covariance windows from a published field window; needs --shot-noise",
-    )
-    group.add_argument(
-        "--volume", type=float, metavar="V", help="of a periodic box, or an approximate window"
-    )
-
     group = parser.add_argument_group("several tracers")
     group.add_argument(
         "--tracer-power",
@@ -86,6 +78,6 @@ def run(args: argparse.Namespace) -> None:
                 f"{flag(name)} does not apply to --statistic {args.statistic}, "
                 f"only to {', '.join(takers)}."
             )
-    check_writable(args.output, overwrite=args.force)
+    check_output(args)
     statistic.write(Inputs(args))
     log.info("Wrote %s.", args.output)

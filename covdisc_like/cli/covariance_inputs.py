@@ -3,23 +3,19 @@
 import argparse
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from covdisc_like.cli.options import parse_edges
+from covdisc_like.cli.options import edges_option, flag
+from covdisc_like.cli.sample_options import window_options
 from covdisc_like.connected.low_rank import ConnectedCovariance
-from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.covariance.machinery.survey import (
-    AnyWindow,
     Powers,
-    as_tracer_windows,
     chosen_spectra,
 )
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import write_covariance
-from covdisc_like.io.formats.field_window import read_field_window
-from covdisc_like.io.stored.any_window import read_any_window
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.limits import MAX_WEDGES
@@ -27,13 +23,11 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.numerics.power import Power
-from covdisc_like.window.field import approximate_window
+from covdisc_like.sample.layout import Layout
+from covdisc_like.sample.matched_window import MatchedWindow, match_window
+from covdisc_like.sample.sample import Sample
 from covdisc_like.window.tracers import TracerWindows
 from covdisc_like.window.window import Window
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -47,14 +41,12 @@ class Inputs:
         return value
 
     def bins(self, name: str) -> Bins:
-        return parse_edges(self.required(name), flag(name))
+        self.required(name)
+        return cast(Bins, edges_option(self.args, name))
 
-    @property
-    def k_bins(self) -> Bins:
-        """The bins in k, checked against the power before any kernel is built."""
-        bins = self.bins("k_edges")
-        self.power.check_covers(bins)
-        return bins
+    def sample(self, **angles: Any) -> Sample:
+        """The points in --k-edges, for the `ells` or the wedges that `angles` gives."""
+        return Sample(Layout.of(self.bins("k_edges"), **angles), self.survey)
 
     @property
     def ells(self) -> tuple[int, ...]:
@@ -77,7 +69,7 @@ class Inputs:
     def powers(self) -> Powers:
         listed = self.args.tracer_power
         if not listed:
-            if self.args.power is None and isinstance(self.any_window, TracerWindows):
+            if self.args.power is None and isinstance(self.window, TracerWindows):
                 raise InputError("Give --tracer-power A B FILE for every pair of tracers.")
             return self.power
         if self.args.power:
@@ -92,26 +84,27 @@ class Inputs:
         return None if self.args.connected is None else read_connected(self.args.connected)
 
     @cached_property
-    def any_window(self) -> Any:
-        """A window of any kind: each function refuses the kinds that it cannot use."""
-        args, paths = self.args, self.required("window")
-        if args.approximate_window:
-            if len(paths) > 1 or args.shot_noise is None:
-                raise InputError("--approximate-window needs --shot-noise and a single --window.")
-            field = read_field_window(paths[0], normalisation=args.normalisation)
-            return approximate_window(field, shot_noise=args.shot_noise, volume=args.volume)
-        if args.volume is not None:
-            raise InputError("--volume is for a periodic box, or goes with --approximate-window.")
-        window = self._for_estimator(read_any_window(paths))
-        if not isinstance(window, TracerWindows):
+    def survey(self) -> MatchedWindow:
+        args = self.args
+        if args.statistic != "diagonal" and args.volume is None:
+            self.required("window")
+        survey = match_window(args.window, **window_options(args))
+        if not isinstance(survey.window, TracerWindows):
             for name in ("tracer_power", "spectrum", "multipole_spectrum"):
                 if getattr(args, name):
                     raise InputError(f"{flag(name)} needs windows of several tracers in --window.")
-        return one_shape(self._of_one_tracer(window)) if args.one_shape else window
+        return survey
+
+    @cached_property
+    def window(self) -> Any:
+        """A window of any kind: each function refuses the kinds that it cannot use."""
+        self.required("window")
+        return self.survey.for_covariance()
 
     @property
-    def window(self) -> Window:
-        return self._of_one_tracer(self.any_window)
+    def window_of_one_tracer(self) -> Window:
+        self.required("window")
+        return cast(Window, self.survey.for_kernel())
 
     @property
     def extras(self) -> dict[str, Any]:
@@ -121,7 +114,7 @@ class Inputs:
             "spectra": self.args.spectrum,
             "multipole_spectra": self.args.multipole_spectrum,
             "connected": self.connected,
-            "projected_window": paths and self._for_estimator(read_any_window(paths)),
+            "projected_window": paths and match_window(paths, **window_options(self.args)).window,
         }
         return {name: value for name, value in extras.items() if value is not None}
 
@@ -135,8 +128,8 @@ class Inputs:
         **header: Any,
     ) -> None:
         header = {"statistic": self.args.statistic, **header}
-        if self.args.window and isinstance(self.any_window, TracerWindows):
-            header |= self._spectra(self.any_window)
+        if isinstance(self.survey.window, TracerWindows):
+            header |= self._spectra(self.survey.window)
         write_covariance(
             self.args.output,
             matrix,
@@ -153,20 +146,3 @@ class Inputs:
             "multipole_spectra": self.args.multipole_spectrum,
         }
         return {name: pairs and " ".join(map("*".join, pairs)) for name, pairs in listed.items()}
-
-    def _for_estimator(self, window: AnyWindow) -> AnyWindow:
-        own = {"normalisation": self.args.normalisation, "shot_noise": self.args.shot_noise}
-        if not isinstance(window, TracerWindows):
-            return window.for_estimator(**own)
-        if any(value is not None for value in own.values()):
-            raise InputError("--normalisation and --shot-noise are for the window of one tracer.")
-        return window
-
-    def _of_one_tracer(self, window: AnyWindow) -> Window:
-        if not isinstance(window, Window):
-            as_tracer_windows(window, "3d")
-            raise InputError(
-                "This needs the window of one tracer, but --window holds several. For their power "
-                "spectrum multipoles, use --statistic cross-power."
-            )
-        return window

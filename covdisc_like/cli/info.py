@@ -2,7 +2,7 @@
 
 import argparse
 
-from covdisc_like.cli.data_options import add_data_options, data_options
+from covdisc_like.cli.sample_options import add_data_layout, data_layout
 from covdisc_like.io.describe import KINDS, describe_file
 
 
@@ -11,12 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--as", dest="kind", choices=KINDS, help="read it as this kind, and do not guess"
     )
-    add_data_options(parser)
+    add_data_layout(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     for index, path in enumerate(args.files):
-        facts = describe_file(path, kind=args.kind, **data_options(args))
+        facts = describe_file(path, kind=args.kind, **data_layout(args))
         width = max(map(len, facts))
         print("\n" * (index > 0) + path)
         for name, value in facts.items():

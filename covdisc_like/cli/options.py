@@ -1,10 +1,18 @@
 """Options that several subcommands share."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator
 
-from covdisc_like.errors import InputError
+from covdisc_like.io.atomic import check_writable
+from covdisc_like.io.files import naming
 from covdisc_like.numerics.bins import Bins
+
+# The options, of any command, that name files to read.
+_FILE_OPTIONS = {
+    *("data", "window", "projected_window", "power", "tracer_power", "linear_power"),
+    *("covariance", "mock_covariance", "mocks", "connected"),
+    *("randoms", "galaxies", "tracer", "field"),
+}
 
 
 def add_output(parser: argparse.ArgumentParser, *, metavar: str = "FILE", help: str) -> None:
@@ -33,28 +41,25 @@ def add_ells(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_survey(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    """--window and --power, with the estimator's own normalisation and shot noise."""
-    parser.add_argument(
-        "--window",
-        action="append",
-        required=required,
-        metavar="FILE",
-        help="window table; repeat it to add regions, such as NGC and SGC",
-    )
-    parser.add_argument(
-        "--power", required=required, metavar="FILE", help="unconvolved k, P0, P2, ... table"
-    )
-    parser.add_argument(
-        "--normalisation", type=float, metavar="W0", help="the estimator's, if not the window's"
-    )
-    parser.add_argument(
-        "--shot-noise", type=float, metavar="P", help="the estimator's, if not the window's"
-    )
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
-def parse_edges(numbers: Sequence[float], flag: str) -> Bins:
-    try:
-        return Bins.parse(numbers)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
+def edges_option(args: argparse.Namespace, name: str) -> Bins | None:
+    numbers = getattr(args, name)
+    with naming(flag(name)):
+        return None if numbers is None else Bins.parse(numbers)
+
+
+def check_output(args: argparse.Namespace, output: str | None = None) -> None:
+    """Refuse an output (by default --output) that cannot be written, or that is an input too."""
+    inputs = [value for name, value in vars(args).items() if name in _FILE_OPTIONS]
+    check_writable(output or args.output, overwrite=args.force, inputs=_words(inputs))
+
+
+def _words(value: object) -> Iterator[str]:
+    if isinstance(value, list):
+        for item in value:
+            yield from _words(item)
+    elif isinstance(value, str):
+        yield value

@@ -9,74 +9,62 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covdisc_like.cli.covariance_inputs import Inputs
-from covdisc_like.connected.carry_over import connected_wedges
 from covdisc_like.covariance.angular import (
     angular_correlation_covariance,
     angular_power_covariance,
 )
 from covdisc_like.covariance.cross import cross_power_covariance
-from covdisc_like.covariance.diagnostics import cumulative_signal_to_noise, warn_unless_positive
-from covdisc_like.covariance.diagonal import DiagonalCovariance
-from covdisc_like.covariance.multipoles import MultipoleCovariance
+from covdisc_like.covariance.diagnostics import cumulative_signal_to_noise
 from covdisc_like.covariance.projected import projected_power_covariance, projected_xi_covariance
 from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_covariance
-from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.window.convolution import convolve
 
 log = logging.getLogger(__name__)
 
 
 def _power_multipoles(given: Inputs) -> None:
-    bins, ells, power, connected = given.k_bins, given.ells, given.power, given.connected
-    extra = connected.restricted(bins, ells).matrix if connected else 0
-    kernel = MultipoleCovariance(given.window, bins, ells=ells, power_ells=power.ells)
-    given.write(warn_unless_positive(kernel(power) + extra), bins, ells=ells)
+    sample = given.sample(ells=given.ells)
+    matrix = sample.covariance(given.power, connected=given.connected)
+    given.write(matrix, sample.layout.bins, ells=given.ells)
 
 
 def _power_wedges(given: Inputs) -> None:
-    bins, wedges, power, connected = given.k_bins, given.wedges, given.power, given.connected
-    extra = connected_wedges(connected, bins, **wedges) if connected else 0
-    kernel = WedgeCovariance(given.window, bins, power_ells=power.ells, **wedges)
-    given.write(kernel(power) + extra, bins, **wedges)
+    sample = given.sample(**given.wedges)
+    matrix = sample.covariance(given.power, connected=given.connected)
+    given.write(matrix, sample.layout.bins, **given.wedges)
 
 
 def _diagonal(given: Inputs) -> None:
-    args, bins, power = given.args, given.k_bins, given.power
-    if args.window:
-        volumes, shot_noise = given.window.volumes, given.window.shot_noise
-    elif args.volume is None or args.shot_noise is None:
-        raise InputError("Give --window; or, for a periodic box, --volume and --shot-noise.")
-    elif args.normalisation is not None or args.one_shape or args.approximate_window:
-        raise InputError("A periodic box has no window to normalise or to approximate.")
-    else:
-        volumes, shot_noise = args.volume, args.shot_noise
-    layout: dict[str, Any] = {"ells": given.ells}
+    args = given.args
+    angles: dict[str, Any] = {"ells": given.ells}
     if args.wedges is not None or args.mu_edges:
         if args.ells:
             raise InputError("Give either --ells or the wedges, not both.")
-        layout = {"mu_edges": given.wedges["mu_edges"]}
-    matrix = DiagonalCovariance(volumes, shot_noise, bins, power_ells=power.ells, **layout)(power)
-    statistic = "power-multipoles" if "ells" in layout else "power-wedges"
-    given.write(
-        warn_unless_positive(matrix), bins, statistic=statistic, method="diagonal", **layout
-    )
+        angles = {"mu_edges": given.wedges["mu_edges"]}
+    sample = given.sample(**angles)
+    matrix = sample.covariance(given.power, connected=given.connected, diagonal=True)
+    layout = sample.layout
+    given.write(matrix, layout.bins, statistic=layout.statistic, method="diagonal", **angles)
 
 
 def _double_bessel(given: Inputs) -> None:
-    bins, ells, step = given.k_bins, given.ells, given.args.log_step
-    matrix = double_bessel_covariance(given.window, given.power, bins, ells=ells, log_step=step)
+    bins, ells, step = given.bins("k_edges"), given.ells, given.args.log_step
+    matrix = double_bessel_covariance(
+        given.window_of_one_tracer, given.power, bins, ells=ells, log_step=step
+    )
     given.write(matrix, bins, ells=ells, statistic="power-multipoles", method="double-bessel")
 
 
 def _unbinned(given: Inputs) -> None:
     k_range = tuple(given.required("k_range"))
     step = {} if given.args.log_step is None else {"log_step": given.args.log_step}
-    k, matrix = unbinned_covariance(given.window, given.power, k_range, ells=given.ells, **step)
+    k, matrix = unbinned_covariance(
+        given.window_of_one_tracer, given.power, k_range, ells=given.ells, **step
+    )
     log.info("The grid is numpy.geomspace(%.12g, %.12g, %d).", k[0], k[-1], k.size)
     given.write(matrix, None, ells=given.ells, k=k)
 
@@ -84,16 +72,13 @@ def _unbinned(given: Inputs) -> None:
 def _signal_to_noise(given: Inputs) -> None:
     if Path(given.args.output).suffix == ".npy":
         raise InputError("The signal-to-noise is a table with named columns. Write it to a .txt.")
-    bins, window, power = given.k_bins, given.window, given.power
-    signal = convolve(window, power, bins, ells=given.ells)
-    columns = {"k_max": bins.upper}
-    for ell, multipole in zip(given.ells, signal, strict=True):
-        options: dict[str, Any] = {"ells": [ell], "power_ells": power.ells}
-        for suffix, kernel in (
-            ("", MultipoleCovariance(window, bins, **options)),
-            ("_diagonal", DiagonalCovariance(window.volumes, window.shot_noise, bins, **options)),
-        ):
-            columns[f"SN{ell}{suffix}"] = cumulative_signal_to_noise(multipole, kernel(power))
+    columns = {"k_max": given.bins("k_edges").upper}
+    for ell in given.ells:
+        sample = given.sample(ells=[ell])
+        signal = sample.convolve(given.power)
+        for suffix, diagonal in (("", False), ("_diagonal", True)):
+            covariance = sample.covariance(given.power, diagonal=diagonal)
+            columns[f"SN{ell}{suffix}"] = cumulative_signal_to_noise(signal, covariance)
     values, header = np.transpose(list(columns.values())), {"content": "signal-to-noise"}
     write_table(
         given.args.output, values, names=list(columns), header=header, overwrite=given.args.force
@@ -102,45 +87,43 @@ def _signal_to_noise(given: Inputs) -> None:
 
 def _multipoles(function: Callable[..., Array], edges: str, given: Inputs) -> None:
     bins = given.bins(edges)
-    matrix = function(given.any_window, given.powers, bins, ells=given.ells, **given.extras)
+    matrix = function(given.window, given.powers, bins, ells=given.ells, **given.extras)
     given.write(matrix, bins, ells=given.ells)
 
 
 def _xi_wedges(given: Inputs) -> None:
     bins, wedges = given.bins("s_edges"), given.wedges
-    matrix = xi_wedge_covariance(given.any_window, given.powers, bins, **wedges, **given.extras)
+    matrix = xi_wedge_covariance(given.window, given.powers, bins, **wedges, **given.extras)
     given.write(matrix, bins, **wedges)
 
 
 def _angular_power(given: Inputs) -> None:
     bins = given.bins("ell_edges")
-    given.write(
-        angular_power_covariance(given.any_window, given.powers, bins, **given.extras), bins
-    )
+    given.write(angular_power_covariance(given.window, given.powers, bins, **given.extras), bins)
 
 
 def _angular_correlation(given: Inputs) -> None:
     degrees = given.bins("theta_edges")
     bins = Bins(np.radians(degrees.lower), np.radians(degrees.upper))
-    matrix = angular_correlation_covariance(given.any_window, given.powers, bins, **given.extras)
+    matrix = angular_correlation_covariance(given.window, given.powers, bins, **given.extras)
     given.write(matrix, degrees, bin_unit="degree")
 
 
 def _projected(function: Callable[..., Array], edges: str, given: Inputs) -> None:
     bins, ells = given.bins(edges), given.args.ells or ()
-    matrix = function(given.any_window, given.powers, bins, ells=ells, **given.extras)
+    matrix = function(given.window, given.powers, bins, ells=ells, **given.extras)
     given.write(matrix, bins, ells=ells)
 
 
-class Statistic(NamedTuple):
+class StatisticCommand(NamedTuple):
     summary: str
     write: Callable[[Inputs], None]
     options: frozenset[str]
 
 
-def _statistic(summary: str, write: Callable[[Inputs], None], *options: str) -> Statistic:
-    common = "window power normalisation shot_noise"
-    return Statistic(summary, write, frozenset(" ".join([common, *options]).split()))
+def _statistic(summary: str, write: Callable[[Inputs], None], *options: str) -> StatisticCommand:
+    common = "window power normalisation shot_noise rescaled"
+    return StatisticCommand(summary, write, frozenset(" ".join([common, *options]).split()))
 
 
 _SHAPES = "one_shape approximate_window volume"
@@ -190,7 +173,7 @@ STATISTICS = {
     "diagonal": _statistic(
         "the diagonal limit of P_l or wedges, or a periodic box",
         _diagonal,
-        "k_edges ells wedges mu_edges",
+        "k_edges ells wedges mu_edges connected",
         _SHAPES,
     ),
     "unbinned": _statistic(

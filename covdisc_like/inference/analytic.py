@@ -6,13 +6,11 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from covdisc_like.covariance.diagonal import DiagonalCovariance
-from covdisc_like.covariance.machinery.kernel import CovarianceKernel
-from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.inference.gaussian import Gaussian
+from covdisc_like.inference.inputs import stored_connected
 from covdisc_like.inference.options import Options
-from covdisc_like.inference.sample import Sample
+from covdisc_like.inference.response import Response
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
@@ -29,33 +27,34 @@ class AnalyticCovariance:
     `diagonal` asks for the diagonal limit whatever the options say.
     """
 
-    def __init__(self, options: Options, sample: Sample, *, diagonal: bool = False) -> None:
-        self._sample = sample
-        self._kernel = _kernel(options, sample, diagonal or options.covariance == "diagonal")
-        self._to_nodes = spline_matrix(sample.k, self._kernel.nodes.ravel()).T.copy()
-        self._shape = (len(sample.power_ells), *self._kernel.nodes.shape)
-        self._rows = None if sample.used.all() else np.flatnonzero(sample.used)
+    def __init__(self, options: Options, response: Response, *, diagonal: bool = False) -> None:
+        self._response, sample = response, response.sample
+        self._grid = sample.layout.trimmed()
+        diagonal = diagonal or options.covariance == "diagonal"
+        self._kernel = sample.kernel(response.ells, diagonal=diagonal)
+        self._to_nodes = spline_matrix(response.k, self._kernel.nodes.ravel()).T.copy()
+        self._shape = (len(response.ells), *self._kernel.nodes.shape)
+        self._is_whole = bool(self._grid.used.all())
 
-        mu, weights = np.polynomial.legendre.leggauss(4 * len(sample.power_ells))
-        legendre = legendre_table(sample.power_ells, mu[mu > 0])
+        mu, weights = np.polynomial.legendre.leggauss(4 * len(response.ells))
+        legendre = legendre_table(response.ells, mu[mu > 0])
         self._to_angles = legendre.T.copy()
-        self._to_multipoles = (2 * np.c_[list(sample.power_ells)] + 1) * legendre * weights[mu > 0]
+        self._to_multipoles = (2 * np.c_[list(response.ells)] + 1) * legendre * weights[mu > 0]
 
-        self._factors, monopole = sample.connected(options.connected)
+        self._factors, monopole = stored_connected(options, sample)
         self._to_scale = None
         if options.scale_connected:
-            centres = (sample.points.lower + sample.points.upper) / 2
-            self._to_scale = spline_matrix(sample.k, centres) / monopole[:, None]
+            self._to_scale = spline_matrix(response.k, sample.points.centres) / monopole[:, None]
 
     def __call__(self, power: Array) -> Array:
-        """The matrix for the power (ell, k) on the sample's grid."""
+        """The matrix for the power (ell, k) on the model's grid."""
         # Negative P(k, μ) can cancel the shot noise; the singular matrix would wall in a chain.
         by_angle = self._to_angles.dot(power)
         if by_angle.min() < 0:
             power = power - self._to_multipoles.dot(np.minimum(by_angle, 0))
         matrix = self._kernel.from_nodes(power.dot(self._to_nodes).reshape(self._shape))
-        if self._rows is not None:
-            matrix = matrix.take(self._rows, axis=0).take(self._rows, axis=1)
+        if not self._is_whole:
+            matrix = self._grid.cut_matrix(matrix)
         if len(factors := self._factors):
             if self._to_scale is not None:
                 factors = factors * self._to_scale.dot(power[0])
@@ -69,69 +68,51 @@ class AnalyticCovariance:
         return quick
 
     def gaussian(self, power: Array) -> Gaussian | None:
-        return Gaussian.factorise(self._sample, self(power))
+        return Gaussian.factorise(self._response, self(power))
 
     def positive_gaussian(self, power: Array) -> Gaussian:
         gaussian = self.gaussian(power)
         if gaussian is None:
             raise InputError(
                 "The analytic covariance is not positive definite. Either the bins (the narrowest "
-                f"is {self._sample.bins.widths.min():g} h/Mpc) are finer than the survey resolves: "
+                f"is {self._grid.bins.widths.min():g} h/Mpc) are finer than the survey resolves: "
                 "set `rebin`, or use fewer multipoles. Or the window is too noisy, or stops too "
                 "soon in s or in ell: measure it with `covdisc window`, to ell = 10 or more."
             )
         return gaussian
 
 
-def first_power(options: Options, sample: Sample) -> Array:
+def first_power(options: Options, response: Response) -> Array:
     """The power of the first covariance: the same on every rank and after every resume."""
     if options.initial_power is None:
-        return smoothed_data(sample)
+        return smoothed_data(response)
     power = read_power(options.initial_power)
-    power.check_covers(sample.bins)
+    power.check_covers(response.sample.layout.trimmed().bins)
     # Holding the end values keeps the spline free of a step next to the bins.
-    return power(sample.k.clip(*power.support), sample.power_ells)
+    return power(response.k.clip(*power.support), response.ells)
 
 
-def smoothed_data(sample: Sample) -> Array:
+def smoothed_data(response: Response) -> Array:
     """A linear spectrum times low polynomials in ln k, fitted through the window to the data."""
-    points = sample.points
-    centres = (points.lower + points.upper) / 2
+    points = response.sample.points
+    centres = points.centres
     span = np.log([points.lower.min() + 0.01, points.upper.max() + 0.01])
-    x = np.interp(np.log(sample.k + 0.01), span, [-1, 1])
-    shape = read_template(z=0.0)(sample.k)
+    x = np.interp(np.log(response.k + 0.01), span, [-1, 1])
+    shape = read_template(z=0.0)(response.k)
     terms = np.array(
         [
-            np.outer(np.arange(len(sample.power_ells)) == row, shape * polynomial)
-            for row, count in enumerate(_SMOOTHING_TERMS[: len(sample.power_ells)])
+            np.outer(np.arange(len(response.ells)) == row, shape * polynomial)
+            for row, count in enumerate(_SMOOTHING_TERMS[: len(response.ells)])
             for polynomial in chebyshev.chebvander(x, count - 1).T
         ]
     )
-    design = (terms.reshape(len(terms), -1) @ sample.response).T
+    design = (terms.reshape(len(terms), -1) @ response.matrix).T
     # Mode counting is close enough to weight this fit.
     inverse_error = (
-        centres * np.sqrt(points.upper - points.lower) / np.interp(centres, sample.k, shape)
+        centres * np.sqrt(points.upper - points.lower) / np.interp(centres, response.k, shape)
     )
-    design, data = design * inverse_error[:, None], sample.data * inverse_error
+    design, data = design * inverse_error[:, None], response.data * inverse_error
     # The ridge leaves at zero what the data do not constrain, such as P_2 from P_0 alone.
     normal = design.T @ design
     ridge = 1e-4 * normal[0, 0] * (np.arange(len(terms)) > 0)
     return np.tensordot(np.linalg.solve(normal + np.diag(ridge), design.T @ data), terms, 1)
-
-
-def _kernel(options: Options, sample: Sample, diagonal: bool) -> CovarianceKernel:
-    bins, power_ells, mu_edges = sample.bins, sample.power_ells, sample.mu_edges
-    window = sample.survey.covariance_window()
-    if window is None or diagonal:
-        volumes, shot_noise = (window.volumes, window.shot_noise) if window else sample.survey.box()
-        layout = {"ells": sample.components} if mu_edges is None else {"mu_edges": mu_edges}
-        return DiagonalCovariance(volumes, shot_noise, bins, power_ells=power_ells, **layout)
-    if mu_edges is None:
-        return MultipoleCovariance(
-            window, bins, ells=sample.components, power_ells=power_ells, cache=options.cache
-        )
-    from covdisc_like.covariance.wedges import WedgeCovariance
-
-    return WedgeCovariance(
-        window, bins, mu_edges=mu_edges, power_ells=power_ells, cache=options.cache
-    )

@@ -40,9 +40,9 @@ def iterate(
     for likelihood in likelihoods:
         likelihood.held = likelihood.initial
         if diagonal_first and likelihood.analytic:
-            options, sample = likelihood.options, likelihood.sample
-            diagonal = AnalyticCovariance(options, sample, diagonal=True)
-            likelihood.held = diagonal.positive_gaussian(first_power(options, sample))
+            options, response = likelihood.options, likelihood.response
+            diagonal = AnalyticCovariance(options, response, diagonal=True)
+            likelihood.held = diagonal.positive_gaussian(first_power(options, response))
 
     minimum = min((minimise(objective, start) for start in starts), key=lambda fit: fit.value)
     shift = np.inf

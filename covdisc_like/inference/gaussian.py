@@ -13,7 +13,7 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.blas import ddot, dgemv, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from covdisc_like.inference.sample import Sample
+from covdisc_like.inference.response import Response
 from covdisc_like.numerics.arrays import Array
 
 _NO_PULLS = np.empty(0)
@@ -43,26 +43,28 @@ class Comparison(NamedTuple):
 class Gaussian:
     """A sample's data with a positive definite covariance `matrix`."""
 
-    def __init__(self, sample: Sample, matrix: Array, factor: Array) -> None:
-        self.sample, self.matrix = sample, matrix
+    def __init__(self, response: Response, matrix: Array, factor: Array) -> None:
+        self.response, self.matrix = response, matrix
         self.ln_det = 2 * float(np.log(factor.diagonal()).sum())
         self._factor = factor
         self._white_response: Array | None = None
 
     @classmethod
-    def factorise(cls, sample: Sample, matrix: Array) -> Self | None:
+    def factorise(cls, response: Response, matrix: Array) -> Self | None:
         """None if the matrix is not positive definite."""
         # The transpose of a symmetric matrix is the same matrix in LAPACK's order.
         factor, status = dpotrf(matrix.T, lower=1, clean=0)
-        return cls(sample, matrix, factor) if status == 0 and np.isfinite(factor[-1, -1]) else None
+        return (
+            cls(response, matrix, factor) if status == 0 and np.isfinite(factor[-1, -1]) else None
+        )
 
     def for_many_marginals(self) -> None:
         """Whiten the response and the data once, in place of every derivative at every step."""
-        self._white_response = self._whiten(np.vstack([self.sample.response, self.sample.data]))
+        self._white_response = self._whiten(np.vstack([self.response.matrix, self.response.data]))
 
     def white_residual(self, power: Array) -> Array:
         """The model less the data, in units of independent errors."""
-        residual = dgemv(1.0, self.sample.response.T, power.ravel(), -1.0, self.sample.data)
+        residual = dgemv(1.0, self.response.matrix.T, power.ravel(), -1.0, self.response.data)
         return dtrsv(self._factor, residual, lower=1, overwrite_x=1)
 
     def compare(self, terms: Array) -> Comparison:
@@ -71,8 +73,8 @@ class Gaussian:
             chi2 = ddot(white, white)
             return Comparison(chi2, chi2)
         if self._white_response is None:
-            white = terms.reshape(len(terms), -1).dot(self.sample.response)
-            white[-1] -= self.sample.data
+            white = terms.reshape(len(terms), -1).dot(self.response.matrix)
+            white[-1] -= self.response.data
             white = self._whiten(white)
         else:
             white = terms.reshape(len(terms), -1).dot(self._white_response[:-1])

@@ -11,12 +11,12 @@ from scipy.linalg.blas import dtrsv
 from covdisc_like.errors import InputError
 from covdisc_like.inference.analytic import AnalyticCovariance, first_power
 from covdisc_like.inference.cosmology import Cosmology
-from covdisc_like.inference.fixed import fixed_covariance
 from covdisc_like.inference.gaussian import Comparison, Gaussian
+from covdisc_like.inference.inputs import fixed_covariance, sample_of
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import Refresher
-from covdisc_like.inference.sample import Sample
+from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import (
     ExternalPower,
     ModelPower,
@@ -47,7 +47,7 @@ class Evaluation(NamedTuple):
     @property
     def model(self) -> Array:
         """That power convolved, at the fitted points."""
-        return self.power.ravel() @ self.gaussian.sample.response
+        return self.power.ravel() @ self.gaussian.response.matrix
 
 
 class SampleLikelihood:
@@ -67,20 +67,23 @@ class SampleLikelihood:
         self.log = log or logging.getLogger(__name__)
         self.parameters = ParameterSet(options)
         limit_blas_threads(options.blas_threads)
-        self.sample = sample = Sample(options, k_limit(options, self.parameters))
+        self.sample = sample_of(options)
+        self.response = response = Response.of(
+            self.sample, options, k_limit(options, self.parameters)
+        )
         self._theory: ModelPower | ExternalPower
         if self.parameters.model:
-            self._theory = ModelPower(options, self.parameters, sample.k, sample.power_ells)
+            self._theory = ModelPower(options, self.parameters, response.k, response.ells)
         elif function := self.parameters.function or external:
-            self._theory = ExternalPower(function, sample.k, sample.power_ells)
+            self._theory = ExternalPower(function, response.k, response.ells)
         else:
             raise InputError("`model: external` needs `model_options: {function: ...}` here.")
 
         self.analytic: AnalyticCovariance | None = None
         self.refresher: Refresher | None = None
         if options.is_analytic:
-            self.analytic = AnalyticCovariance(options, sample)
-            self.initial = self.analytic.positive_gaussian(first_power(options, sample))
+            self.analytic = AnalyticCovariance(options, response)
+            self.initial = self.analytic.positive_gaussian(first_power(options, response))
             if options.update_every > 1:
                 self.refresher = Refresher(
                     self.initial,
@@ -90,7 +93,7 @@ class SampleLikelihood:
                     log=self.log,
                 )
         else:
-            self.initial = fixed_covariance(options, sample)
+            self.initial = fixed_covariance(options, response)
         if self.parameters.marginalised:
             self.initial.for_many_marginals()
         self.held: Gaussian | None = (

@@ -1,17 +1,16 @@
 """The likelihood's options, checked once. samplers/PowerMultipoles.yaml explains each."""
 
 import difflib
-import math
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from covdisc_like.errors import InputError
+from covdisc_like.typed import is_number, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
 _CHOICES = {"fit": ("template", "direct"), "correction": (None, "hartlap", "sellentin-heavens")}
@@ -20,6 +19,16 @@ _NOT_NEGATIVE = ("z", "shot_noise")
 # Whole numbers, each with its least value; the optional ones may be null.
 _INTEGERS = {"rebin": 1, "update_every": 0}
 _OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
+_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected")
+_NUMBER_LISTS = ("k_edges", "mu_edges", "data_ells", "covariance_ells", "covariance_k_edges")
+# What other likelihoods call our options, without case or punctuation.
+_OTHER_NAMES = {
+    **dict.fromkeys(("kmin", "kmax", "klim", "krange", "kcut"), "k_range"),
+    **dict.fromkeys(("redshift", "zeff"), "z"),
+    **dict.fromkeys(("ells", "multipoles"), "data_ells"),
+    **dict.fromkeys(("cov", "covmat"), "covariance"),
+    "lmax": "ell_max",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +47,7 @@ class Options:
     window_matrix: Any = None
     normalisation: float | None = None
     shot_noise: float | None = None
+    rescaled: bool | float | None = None
     volume: float | None = None
     approximate_window: bool = False
 
@@ -58,6 +68,8 @@ class Options:
     initial_power: Any = None
     connected: Any = None
     scale_connected: bool = False
+    covariance_ells: Sequence[int] | None = None
+    covariance_k_edges: Sequence[float] | None = None
     n_mocks: int | None = None
     correction: str | None = None
 
@@ -72,9 +84,7 @@ class Options:
     def from_mapping(cls, given: Mapping[str, Any]) -> Self:
         for name in given:
             if name not in cls.names():
-                close = difflib.get_close_matches(name, cls.names(), n=1)
-                hint = f" Did you mean `{close[0]}`?" if close else ""
-                raise InputError(f"There is no option `{name}`.{hint}")
+                raise no_such_option(name)
         return cls(**given)
 
     @property
@@ -82,8 +92,21 @@ class Options:
         return isinstance(self.covariance, str) and self.covariance in ANALYTIC_COVARIANCES
 
     def __post_init__(self) -> None:
+        self._accept_spellings()
         self._check_values()
         self._check_combinations()
+
+    def _accept_spellings(self) -> None:
+        """Numbers, true and false may be in quotes, and a choice may be in capitals."""
+        plain = (*_POSITIVE, *_NOT_NEGATIVE, *_INTEGERS, *_OPTIONAL_INTEGERS, *_SWITCHES)
+        for name in (*plain, *_NUMBER_LISTS, "subtract_shot_noise", "rescaled"):
+            object.__setattr__(self, name, unquoted(getattr(self, name)))
+        keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
+        for name, choices in keywords.items():
+            value = getattr(self, name)
+            is_file = name == "covariance" and os.path.exists(str(value))  # noqa: PTH110
+            if isinstance(value, str) and value.lower() in choices and not is_file:
+                object.__setattr__(self, name, value.lower())
 
     def _check_values(self) -> None:
         for name, choices in _CHOICES.items():
@@ -102,13 +125,16 @@ class Options:
                 valid = is_number(value) and value == int(value) and value >= least
                 self._require(name, valid, f"a whole number, {least} or more")
                 object.__setattr__(self, name, int(value))
-        for name in ("approximate_window", "draw_marginalised", "scale_connected"):
+        for name in _SWITCHES:
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        for name in ("k_edges", "mu_edges", "data_ells", "data_columns"):
+        for name in (*_NUMBER_LISTS, "data_columns"):
             value = getattr(self, name)
             self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
         subtract, settings = self.subtract_shot_noise, self.model_options
         self._require("subtract_shot_noise", isinstance(subtract, bool | None), "true or false")
+        factor = self.rescaled
+        valid = isinstance(factor, bool | None) or (is_number(factor) and factor > 0)
+        self._require("rescaled", valid, "true, false or a positive factor")
         self._require("model_options", isinstance(settings, Mapping | None), "a mapping")
         for name in ("prefix", "template_prefix"):
             value = getattr(self, name)
@@ -146,6 +172,10 @@ class Options:
                 "`n_mocks` and `correction` are for a covariance file made from mocks. An "
                 "analytic covariance has no sampling noise to correct."
             )
+        if self.is_analytic and not (self.covariance_ells is self.covariance_k_edges is None):
+            raise InputError(
+                "`covariance_ells` and `covariance_k_edges` describe a covariance file."
+            )
         if self.correction and not self.n_mocks:
             raise InputError(f"`correction: {self.correction}` needs `n_mocks`.")
         if self.correction == "sellentin-heavens" and self.marginalise:
@@ -165,9 +195,17 @@ class Options:
             raise InputError(f"`{name}` must be {expected}, but is {getattr(self, name)!r}.")
 
 
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+def other_name_for(name: str) -> str | None:
+    """Our option for what other likelihoods call `name`, if they call it something else."""
+    own = _OTHER_NAMES.get(re.sub(r"[^a-z0-9]", "", str(name).lower()))
+    return None if own == name else own
 
 
-def is_pair(value: Any) -> bool:
-    return isinstance(value, list | tuple) and len(value) == 2 and all(map(is_number, value))
+def no_such_option(name: str) -> InputError:
+    """The error for a name that is not an option, with the one that was probably meant."""
+    close = difflib.get_close_matches(str(name), Options.names(), n=1)
+    meant = other_name_for(name) or next(iter(close), None)
+    hint = f" Did you mean `{meant}`?" if meant else ""
+    if meant == "k_range":
+        hint += " It takes [k_min, k_max]."
+    return InputError(f"There is no option `{name}`.{hint}")

@@ -3,14 +3,14 @@
 import importlib
 import inspect
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.options import Options, is_number, is_pair
+from covdisc_like.inference.options import Options
 from covdisc_like.models.base import Model, Parameter
 from covdisc_like.models.registry import model_class
+from covdisc_like.typed import is_pair, unquoted
 
 TEMPLATE_PARAMETERS = {
     "fsigma8": Parameter(0.45, r"f\sigma_8", step=0.03, uniform=(0.0, 1.2)),
@@ -68,19 +68,6 @@ def external_function(options: Options) -> Callable[..., Any] | None:
     if function is not None and not callable(function):
         raise InputError(f"`model_options`: function must be callable, but is {function!r}.")
     return function
-
-
-def unquoted(value: Any) -> Any:
-    """`value` with the numbers that were written in quotes, at any depth, made numbers."""
-    if isinstance(value, Mapping):
-        return {key: unquoted(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [unquoted(item) for item in value]
-    if isinstance(value, str):
-        for kind in (int, float):
-            with suppress(ValueError):
-                return kind(value) if is_number(kind(value)) else value
-    return value
 
 
 def _extra_arguments(function: Callable[..., Any] | None) -> list[inspect.Parameter]:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.options import Options, is_number
-from covdisc_like.inference.parameters import ParameterSet, unquoted
+from covdisc_like.inference.options import Options
+from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.typed import is_number, unquoted
 
 _EXTERNAL_K_LIMIT = 1.0
 # Enough for both ends of a dragging step, at a dozen redshifts.

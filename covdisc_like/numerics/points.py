@@ -24,6 +24,10 @@ class Points(NamedTuple):
             np.repeat(components, len(bins)), np.tile(bins.lower, count), np.tile(bins.upper, count)
         )
 
+    @property
+    def centres(self) -> Array:
+        return (self.lower + self.upper) / 2
+
     def select(self, rows: np.ndarray) -> Self:
         return type(self)(self.component[rows], self.lower[rows], self.upper[rows])
 

@@ -11,9 +11,17 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array
+from covdisc_like.sample.layout import Layout
 
 K_LABEL = r"$k$ [$h$/Mpc]"
 S_LABEL = r"$s$ [Mpc/$h$]"
+_AXIS_LABELS = {
+    "rows": "Bin",
+    "xi": S_LABEL,
+    "projected-xi": S_LABEL,
+    "angular-power": r"$\ell$",
+    "angular-correlation": r"$\theta$ [deg]",
+}
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
@@ -37,6 +45,17 @@ def typeset(label: str) -> str:
         return label
     symbol = "P" if match[1] == "P" else r"\xi"
     return f"${symbol}_{{{match[2]}}}$"
+
+
+def axis_label(layout: Layout) -> str:
+    return _AXIS_LABELS.get(layout.quantity, K_LABEL)
+
+
+def component_labels(layout: Layout) -> list[str]:
+    """The layout's labels, with wedges named by their edges."""
+    if (mu := layout.mu_edges) is None:
+        return layout.labels
+    return [rf"${mu[i]:.2g}<\mu<{mu[i + 1]:.2g}$" for i in layout.used_components]
 
 
 def components(arrays: Sequence[ArrayLike] | Array, name: str) -> list[Array]:

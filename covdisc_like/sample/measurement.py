@@ -6,6 +6,10 @@ import numpy as np
 
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.legendre import even_ells
+
+# Edges that differ by less than this share of a bin's width are the same edge.
+_SAME_EDGE = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,32 @@ class FileLayout:
     n_rows: int
     bin_of_row: np.ndarray
     weights: Array
+
+
+def likely_ells(
+    count: int, in_file: tuple[int, ...], chosen: tuple[int, ...]
+) -> list[tuple[int, ...]]:
+    """What `count` unlabelled blocks of a matrix may be.
+
+    They are the first even multipoles of the data's file, or the first of those `chosen` from it,
+    or all that it holds. A matrix may also go on to P4 where the file does not.
+    """
+    even = tuple(sorted(ell for ell in in_file if ell % 2 == 0))
+    choices = [even[:count], chosen[:count], in_file]
+    if len(even) < count <= 3:
+        choices.append(even_ells(2 * count - 2))
+    return [ells for ells in dict.fromkeys(choices) if len(ells) == count]
+
+
+def merged_into(bins: Bins, wider: Bins) -> np.ndarray:
+    """For each of `bins`, the bin of `wider` that it fills, alone or with its neighbours; or -1."""
+    targets = np.full(len(bins), -1)
+    for target, (lower, upper) in enumerate(zip(wider.lower, wider.upper, strict=True)):
+        inside = np.flatnonzero((bins.centres > lower) & (bins.centres < upper))
+        starts, ends = np.r_[bins.lower[inside], upper], np.r_[lower, bins.upper[inside]]
+        if np.abs(starts - ends).sum() < _SAME_EDGE * (upper - lower):
+            targets[inside] = target
+    return targets
 
 
 @dataclass(frozen=True, eq=False)

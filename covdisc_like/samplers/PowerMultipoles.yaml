@@ -9,6 +9,7 @@ data: null
 z: null
 # Scale cuts on the effective k: [min, max] for all, or by multipole (or wedge, from 0), such as
 # {0: [0.02, 0.2], 2: [0.02, 0.15]}. A multipole that is not listed is left out. null: everything.
+# An end may be null, and a key may be written P0.
 k_range: null
 # The bins, as [MIN, MAX, STEP] or a list of edges, if the file does not determine them.
 k_edges: null
@@ -31,6 +32,9 @@ window_matrix: null
 # The estimator's own W0 and shot noise. null: those of the data file, or else of the window.
 normalisation: null
 shot_noise: null
+# For data that were afterwards rescaled to suit a window that starts at 1, as Beutler's _renorm
+# files were: the factor, or true to take it from the window.
+rescaled: null
 # The volume of a periodic box, or the effective volume for `approximate_window`.
 volume: null
 # Accept a rough covariance from a published window that holds the field window only.
@@ -62,7 +66,8 @@ template_prefix: ""
 # --- Covariance
 # analytic; its approximations diagonal and one-shape; or a matrix file, held fixed.
 covariance: analytic
-# N > 1: refresh every N calls from the chain's neighbourhood (adaptive; for mcmc).
+# N > 1: refresh every N calls from the chain's neighbourhood (adaptive). This is for mcmc:
+# any other sampler, and your own calls of the model, get 1.
 # 1: the exact parameter-dependent Gaussian (for nested samplers). 0: keep the first covariance.
 update_every: 100
 # Freeze the covariance after this many refreshes. null: never.
@@ -72,6 +77,9 @@ initial_power: null
 # A low-rank connected part from `covdisc connected`, and whether it follows the current monopole.
 connected: null
 scale_connected: false
+# The multipoles and the bins of a matrix file without a header, where its size leaves a doubt.
+covariance_ells: null
+covariance_k_edges: null
 # For a matrix made from mocks: their number, and hartlap (the default) or sellentin-heavens.
 n_mocks: null
 correction: null

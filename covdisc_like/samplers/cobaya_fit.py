@@ -16,7 +16,6 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
-from covdisc_like.inference.fixed import write_cut_covariance
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Objective
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -72,7 +71,7 @@ class SampleFit:
     @property
     def power(self) -> Power:
         """The unconvolved model."""
-        return self._likelihood.sample.as_power(self._evaluation.power)
+        return self._likelihood.response.as_power(self._evaluation.power)
 
     @property
     def is_analytic(self) -> bool:
@@ -81,7 +80,7 @@ class SampleFit:
 
     def write_covariance(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `covariance` to the file `path`, with a header that names each row."""
-        write_cut_covariance(path, self.covariance, self._likelihood.sample, overwrite=overwrite)
+        self._likelihood.sample.write_covariance(path, self.covariance, overwrite=overwrite)
 
     def figures(self) -> dict[str, "Figure"]:
         """The figures of `covdisc fit`, by name."""

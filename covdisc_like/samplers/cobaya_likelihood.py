@@ -13,7 +13,7 @@ from cobaya.typing import empty_dict
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
-from covdisc_like.inference.options import Options
+from covdisc_like.inference.options import Options, no_such_option, other_name_for
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.models.base import Parameter
@@ -49,6 +49,9 @@ class PowerMultipoles(Likelihood):
             with suppress(InputError):
                 input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
         cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
+        for name in input_options:
+            if other_name_for(name):  # Cobaya's own guess goes by spelling alone
+                raise no_such_option(name)
         chosen = {**defaults, **input_options}
         model_choice = {name: chosen[name] for name in _PARAMETER_OPTIONS}
         # The other options are checked when the likelihood is built; these stand in for them.
@@ -94,8 +97,8 @@ class PowerMultipoles(Likelihood):
         if self._tables_name:
             requirements[self._tables_name] = None
         if core.parameters.model is None and core.parameters.function is None:
-            sample = core.sample
-            request = {"z": core.options.z, "k": sample.k.tolist(), "ells": sample.power_ells}
+            response = core.response
+            request = {"z": core.options.z, "k": response.k.tolist(), "ells": response.ells}
             requirements["power_multipoles"] = request
         return requirements
 

@@ -10,6 +10,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.example import EXAMPLE_PREFIX, example_file
 from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
 from covdisc_like.io.paths import expand_path
+from covdisc_like.typed import unquoted
 
 _FILE_OPTIONS = (
     "data",
@@ -47,8 +48,8 @@ def located_options(given: Mapping[str, Any], source: Path | None) -> Options:
 
 def expanded_cache(value: Any, source: Path | None) -> Any:
     """The option `cache`, with `~` and variables expanded. An unset variable is an error."""
-    if not isinstance(value, str | os.PathLike):
-        return value
+    if isinstance(unquoted(value), bool) or not isinstance(value, str | os.PathLike):
+        return unquoted(value)
     # Cobaya has already put nothing in place of an unset variable, but the file still shows it.
     text = source.read_text(errors="replace") if source else ""
     for written in re.findall(r"(?m)^[^#\n]*\bcache:\s+(\$\{(?!YAML_ROOT)\w+\}[^\s,}]*)", text):

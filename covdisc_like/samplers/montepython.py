@@ -10,11 +10,10 @@ from typing import Any
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
-from covdisc_like.inference.options import is_pair
-from covdisc_like.inference.parameters import unquoted
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.inference.theory import SlowState
 from covdisc_like.samplers.files import located_options
+from covdisc_like.typed import is_pair, unquoted
 
 # Read by MontePython or by this adapter, and not by the likelihood.
 _OTHER_SETTINGS = {"data_directory", "gaussian_priors"}

@@ -41,7 +41,9 @@ def test_output_is_a_measurement(run, words, factor):
         ("--window window.txt --k-edges 0.3 0.6 0.1", "Extend the table"),
         ("--window window.txt --normalisation -1", "must be positive"),
         ("--window window.txt --shot-noise 5", "does not enter"),
-        ("--window window.txt -o power.txt", "--force"),
+        ("--window window.txt -o published.txt", "--force"),
+        ("--window window.txt -o power.txt", "would destroy the input"),
+        ("--window window.txt -o ./window.txt --force", "would destroy the input"),
     ],
 )
 def test_refusals_write_nothing(run, tmp_path, capsys, words, message):

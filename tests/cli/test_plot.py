@@ -88,14 +88,14 @@ def test_other_statistics_are_drawn_block_by_block(draw):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("slices --covariance angular.txt --data pk.txt", "is for angular-power"),
+        ("slices --covariance angular.txt --data pk.txt", "a covariance of angular-power"),
         ("window", "needs --window"),
         (f"fit {SURVEY}", "needs --data"),
         ("correlation --data pk.txt", "needs --covariance, or --window and --power"),
         ("correlation --covariance mocks.txt", "Give --k-edges or --data"),
         ("correlation --covariance mocks.txt --k-edges 0 0.1 0.02", "16 rows"),
         ("slices --covariance covariance.txt --mock-covariance wedges.txt", "the same wedges"),
-        ("slices --covariance covariance.txt --k-range 1 2", "No bin"),
+        ("slices --covariance covariance.txt --k-range 1 2", "leaves no bins"),
         ("signal-to-noise --covariance covariance.txt", "needs a signal"),
         ("fit --data pk.txt --window field.txt --power power.txt", "covdisc window"),
     ],

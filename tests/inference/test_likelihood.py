@@ -25,7 +25,7 @@ def exact():
 @pytest.fixture(scope="module")
 def pieces(exact):
     """The power at POINT, and its residual and covariance in all bins, by the public functions."""
-    power = exact.sample.as_power(exact.evaluate(POINT).power)
+    power = exact.response.as_power(exact.evaluate(POINT).power)
     residual = (cd.convolve(WINDOW, power, MEASURED.bins) - MEASURED.values).ravel()
     return power, residual, cd.MultipoleCovariance(WINDOW, MEASURED.bins)(power)
 
@@ -122,9 +122,9 @@ def test_corrections_for_the_number_of_mocks(pieces, tmp_path):
 @pytest.mark.parametrize(
     ("size", "options", "message"),
     [
-        (48, {}, "leaves out P4"),
+        (48, {}, "no row for P4"),
         (48, {"k_range": [0.02, 0.18]}, "If it is in fact cut"),
-        (50, {}, "It has 50 rows"),
+        (50, {}, "has 50 rows"),
         (72, {"n_mocks": 40}, "need over 51 mocks"),
     ],
 )
@@ -137,11 +137,11 @@ def test_a_matrix_that_does_not_match_is_refused(tmp_path, size, options, messag
 def test_a_matrix_of_other_bins_or_another_statistic_is_refused(tmp_path):
     path, layout = tmp_path / "matrix.txt", {"ells": (0, 2, 4), "overwrite": True}
     cd.write_covariance(path, np.eye(72), bins=cd.Bins.linear(0, 0.12, 0.005), **layout)
-    with pytest.raises(cd.InputError, match=r"no row for P0 in the bin from k = 0\.02 to 0\.03"):
+    with pytest.raises(cd.InputError, match=r"no row for P0 in the bin from k = 0\.12 to 0\.13"):
         likelihood(covariance=path)
     header = {"statistic": "xi-multipoles"}
     cd.write_covariance(path, np.eye(72), bins=MEASURED.bins, header=header, **layout)
-    with pytest.raises(cd.InputError, match="not a covariance of the data's power spectrum"):
+    with pytest.raises(cd.InputError, match="a covariance of xi, not of power-multipoles"):
         likelihood(covariance=path)
 
 
@@ -267,7 +267,7 @@ def test_wedge_data(tmp_path):
         data=path, mu_edges=mu_edges, k_range={0: [0.02, 0.2], 1: [0.02, 0.1]}, update_every=1
     )
     result = fit.evaluate(POINT)
-    power, rows = fit.sample.as_power(result.power), np.r_[1:19, 25:33]
+    power, rows = fit.response.as_power(result.power), np.r_[1:19, 25:33]
     model = wedge_means(mu_edges, power.ells) @ cd.convolve(
         WINDOW, power, MEASURED.bins, ells=power.ells
     )
@@ -380,6 +380,34 @@ def test_any_option_value_works_or_gets_our_error(name, value):
 def test_unknown_option_gets_a_suggestion():
     with pytest.raises(cd.InputError, match="Did you mean `update_every`"):
         Options.from_mapping(OPTIONS | {"update_evry": 1})
+
+
+@pytest.mark.parametrize("name", ["kmax", "k_max", "kmin"])
+def test_a_scale_cut_by_another_name_suggests_k_range(name):
+    with pytest.raises(cd.InputError, match="Did you mean `k_range`"):
+        Options.from_mapping(OPTIONS | {name: 0.2})
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        {"k_range": {"P0": [0.02, 0.2], "p2": [0.02, 0.2], "P_4": [0.02, 0.15]}},
+        {"k_range": {"0": ["0.02", "2e-1"], 2: [0.02, 0.2], 4: [0.02, 0.15]}},
+        {"z": "0.6", "update_every": "1", "rebin": "1", "draw_marginalised": "false"},
+        {"k_edges": ["0.01", "0.25", "0.01"], "data_ells": ["0", "2", "4"]},
+        {"covariance": "Analytic", "fit": "Template"},
+    ],
+)
+def test_what_is_unambiguous_is_accepted(exact, typed):
+    loglike = likelihood(**{"update_every": 1} | typed).evaluate(POINT).loglike
+    assert loglike == pytest.approx(exact.evaluate(POINT).loglike)
+
+
+def test_null_leaves_a_range_open():
+    sample = likelihood(k_range={0: [None, 0.05], 2: [0.2, None]}).sample
+    assert sample.points.lower == pytest.approx(
+        [0.01, 0.02, 0.03, 0.04, 0.2, 0.21, 0.22, 0.23, 0.24]
+    )
 
 
 def test_the_commented_defaults_are_the_real_ones():

@@ -54,7 +54,7 @@ def test_a_model_that_never_fits_is_refreshed_with_a_warning_and_no_drop(caplog)
 def test_a_first_covariance_that_is_far_off_is_left_behind(tmp_path, factor):
     exact = likelihood(update_every=1)
     wanted = exact.evaluate(POINT)
-    cd.write_power(tmp_path / "power.txt", cd.Power(exact.sample.k, factor * wanted.power))
+    cd.write_power(tmp_path / "power.txt", cd.Power(exact.response.k, factor * wanted.power))
     fit = likelihood(update_every=10, initial_power=tmp_path / "power.txt")
     assert visit(fit, POINT, PATIENCE + 20)[-1].loglike == pytest.approx(wanted.loglike)
 

@@ -117,7 +117,7 @@ def test_one_loop_power_in_a_curved_universe(curvature):
         model = evaluated(samples, code, **{name: curvature})[0]
         # The last term is the power with the linear parameters at zero.
         return [
-            np.interp([0.02, 0.2], like.core.sample.k, like.latest.terms[-1][0])
+            np.interp([0.02, 0.2], like.core.response.k, like.latest.terms[-1][0])
             for like in model.likelihood.values()
         ]
 

@@ -99,7 +99,7 @@ def test_template_parameters_are_shared_unless_prefixed(caplog):
 
 def scaled_truth(k, ells, amplitude, tilt=0.0):
     core = likelihood(update_every=0)
-    assert (k.tolist(), ells) == (core.sample.k.tolist(), (0, 2, 4))
+    assert (k.tolist(), ells) == (core.response.k.tolist(), (0, 2, 4))
     return amplitude * core.evaluate(POINT).power * k**tilt
 
 
@@ -145,6 +145,7 @@ def test_a_broken_external_model_stops_the_run(function):
     [
         ({"update_evry": 1}, "did you mean 'update_every'"),
         ({"model": "kaisr"}, "Unknown model 'kaisr'"),
+        ({"kmax": 0.2}, "Did you mean `k_range`"),
         ({"k_range": [1, 2]}, "leaves no bins"),
         ({"fit": "direct", "fiducial_omega_m": 0.3}, "add camb or classy"),
     ],

@@ -91,4 +91,4 @@ def test_model_options_in_quotes(monkeypatch):
     likelihood(model="covdisc_like:Labelled", model_options={"scale": "1e-3", "label": "007"})
     assert received == [(0.001, "007")]
     settings = {"function": lambda k, ells: None, "k_max": "0.6"}
-    assert likelihood(model="external", model_options=settings).sample.k.max() <= 0.6
+    assert likelihood(model="external", model_options=settings).response.k.max() <= 0.6

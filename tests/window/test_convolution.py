@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import covdisc_like as cd
-from covdisc_like.inference.sample import model_grid
+from covdisc_like.inference.response import model_grid
 
 
 def test_gaussian_window_against_sums_over_wavevectors():

@@ -13,12 +13,10 @@ from covdisc_like.io.files import naming
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.numerics.legendre import even_ells
-from covdisc_like.sample.measurement import Measurement
+from covdisc_like.sample.measurement import Measurement, likely_ells, merged_into
 
 log = logging.getLogger(__name__)
 
-_SAME_EDGE = 2e-3
 _STATE_ROWS = (
     "State its rows with the option `ells`, or in the header, as in '# ells = 0 2 4' and "
     "'# k_edges = 0 0.4 0.005'."
@@ -133,8 +131,10 @@ class WindowMatrix:
         """Each way to split the rows into multipoles and bins that suits the data or their file."""
         size = self.matrix.shape[1]
         counts = {len(measurement.kept), len(measurement.bins)}
+        in_file = measurement.ells
         if measurement.file_layout is not None:
             counts.add(measurement.file_layout.n_rows)
+            in_file = measurement.file_layout.ells
         if self.bins is not None:
             counts = {len(self.bins)}
         if self.ells:
@@ -143,7 +143,7 @@ class WindowMatrix:
             (ells, n_bins)
             for n_bins in sorted(counts)
             if size % n_bins == 0
-            for ells in _likely_ells(size // n_bins, measurement)
+            for ells in likely_ells(size // n_bins, in_file, measurement.ells)
         ]
 
     def _may_be_cut_to(self, needed: np.ndarray, measurement: Measurement) -> bool:
@@ -192,14 +192,12 @@ class WindowMatrix:
         assert own is not None
         held = np.ones(len(own), bool) if self.held is None else self.held[block]
         modes = own.volumes() if self.modes is None else self.modes
+        targets = np.full(len(own), -1)
+        targets[held] = merged_into(own[held], wanted)
         weights = np.zeros((len(wanted), len(own)))
         for row, (lower, upper) in enumerate(zip(wanted.lower, wanted.upper, strict=True)):
-            members = held & (own.centres > lower) & (own.centres < upper)
-            slack = _SAME_EDGE * (upper - lower)
-            fills_the_bin = members.any() and (
-                abs(own.lower[members][0] - lower) + abs(own.upper[members][-1] - upper) <= slack
-                and own.widths[members].sum() >= upper - lower - slack
-            )
+            members = targets == row
+            fills_the_bin = members.any()
             if fills_the_bin and modes[members].sum() > 0:
                 weights[row, members] = modes[members] / modes[members].sum()
             elif needed[row] and fills_the_bin:
@@ -258,16 +256,6 @@ class WindowMatrix:
                 f"{self.source} turns a constant P0 of 1 into {np.median(totals):.3g}. Its "
                 "normalisation disagrees with the data's, or it lacks the integration weights in k."
             )
-
-
-def _likely_ells(count: int, measurement: Measurement) -> list[tuple[int, ...]]:
-    """What `count` unlabelled blocks may be: the file's multipoles, its first, or those chosen."""
-    in_file = measurement.ells if measurement.file_layout is None else measurement.file_layout.ells
-    even = tuple(sorted(ell for ell in in_file if ell % 2 == 0))
-    choices = [in_file, even[:count], measurement.ells]
-    if len(even) < count <= 3:
-        choices.append(even_ells(2 * count - 2))
-    return [ells for ells in dict.fromkeys(choices) if len(ells) == count]
 
 
 def _weights_by_count(n_bins: int, measurement: Measurement, component: int) -> Array:

@@ -1,0 +1,206 @@
+"""A survey's window, made consistent with the estimator that measured the data."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from covdisc_like.covariance.diagnostics import one_shape
+from covdisc_like.covariance.machinery.survey import as_tracer_windows
+from covdisc_like.errors import InputError
+from covdisc_like.io.formats.field_window import is_field_window, read_field_window
+from covdisc_like.io.paths import PathLike, resolve_paths
+from covdisc_like.io.stored.any_window import read_any_window
+from covdisc_like.io.text.table import read_table
+from covdisc_like.sample.measurement import Measurement
+from covdisc_like.window.field import FieldWindow, approximate_window
+from covdisc_like.window.tracers import TracerWindows
+from covdisc_like.window.window import Window
+
+log = logging.getLogger(__name__)
+
+# Estimates of W0 for one survey differ by up to this factor. More means other units of weight.
+_SAME_CONVENTION = 1.3
+_NORMALISATION_NOTICE = 0.02
+_SHOT_NOISE_NOTICE = 0.25
+# A window whose monopole peaks this near to W0 has been scaled to start at 1.
+_SCALED_TO_ONE = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class MatchedWindow:
+    """The `window` of a file, with the estimator's own W0 and shot noise; None for no window.
+
+    `shot_noise` and `volume` describe a periodic box, or complete a published field window if
+    `approximate` allows that. `one_shape` gives the three covariance windows a common shape.
+    """
+
+    window: Any = None
+    source: str = ""
+    shot_noise: float | None = None
+    volume: float | None = None
+    approximate: bool = False
+    one_shape: bool = False
+
+    def for_convolution(self) -> Window | FieldWindow | None:
+        if isinstance(self.window, FieldWindow | None):
+            return self.window
+        return self._of_one_tracer(self.window)
+
+    def for_covariance(self) -> Any:
+        """A window of any geometry that holds Q_𝒲, Q_× and Q_𝒮; None for a periodic box."""
+        window = self.window
+        if isinstance(window, FieldWindow):
+            if self.approximate and self.shot_noise is None:
+                raise InputError("`approximate_window` needs `shot_noise`.")
+            if not self.approximate or self.shot_noise is None:
+                raise InputError(
+                    f"{self.source} holds only the field window, which serves the convolution "
+                    "but not the covariance. Measure a full one with `covdisc window`, or accept "
+                    "a rough covariance with `approximate_window: true` and `shot_noise`."
+                )
+            return approximate_window(window, shot_noise=self.shot_noise, volume=self.volume)
+        if window is not None and self.one_shape:
+            return one_shape(self._of_one_tracer(window))
+        return window
+
+    def for_kernel(self) -> Window | None:
+        """The same, which must be of one tracer in three dimensions."""
+        window = self.for_covariance()
+        return None if window is None else self._of_one_tracer(window)
+
+    def box(self) -> tuple[float, float]:
+        """The volume and the shot noise of data without a window."""
+        if self.volume is None or self.shot_noise is None:
+            raise InputError(
+                "An analytic covariance needs a `window`. For a periodic box, give `volume` and "
+                "`shot_noise` instead."
+            )
+        return self.volume, self.shot_noise
+
+    def _of_one_tracer(self, window: Any) -> Window:
+        if not isinstance(window, Window):
+            as_tracer_windows(window, "3d")
+            raise InputError(
+                f"This needs the window of one tracer, but {self.source} holds several. For their "
+                "power spectrum multipoles, use `covdisc covariance --statistic cross-power`."
+            )
+        return window
+
+
+def match_window(
+    paths: PathLike | Iterable[PathLike] | None,
+    measurement: Measurement | None = None,
+    *,
+    normalisation: float | None = None,
+    shot_noise: float | None = None,
+    rescaled: bool | float | None = None,
+    volume: float | None = None,
+    approximate_window: bool = False,
+    one_shape: bool = False,
+) -> MatchedWindow:
+    """Read a window, and give it the W0 and the shot noise of the options, or else of the data.
+
+    The estimator is P̂ = |δ_W|² / W0 − S0 / W0 (section 2.1), so the data, their model and their
+    covariance must share W0. `read_sample` describes the options.
+    """
+    if not isinstance(rescaled, bool | None) and not 0 < rescaled < np.inf:
+        raise InputError(f"`rescaled` must be a positive factor, but is {rescaled}.")
+    # A file that states zero says that its shot noise is subtracted, not that there is none.
+    if shot_noise is None and measurement is not None:
+        shot_noise = measurement.shot_noise or None
+    if paths is None:
+        if normalisation is not None:
+            raise InputError("`normalisation` rescales a window, but there is no `window`.")
+        if shot_noise is not None and rescaled:
+            shot_noise *= rescaled
+        return MatchedWindow(shot_noise=shot_noise, volume=volume)
+
+    files = resolve_paths(paths, what="`window`")
+    source = " + ".join(map(str, files))
+    in_header = None if measurement is None else measurement.normalisation
+    if len(files) == 1 and is_field_window(files[0]):
+        w0 = normalisation or in_header
+        if own := read_table(files[0]).number("W0"):
+            w0 = _chosen_normalisation(own, normalisation, in_header)
+        window: Any = read_field_window(files[0], normalisation=w0)
+    else:
+        window = read_any_window(files)
+        if volume is not None and not approximate_window:
+            raise InputError(
+                f"`volume` is for data without a full window, but {source} is one. Remove it."
+            )
+        if isinstance(window, TracerWindows):
+            if normalisation is not None or shot_noise is not None or rescaled:
+                raise InputError(
+                    "`normalisation`, `shot_noise` and `rescaled` are for the window of one tracer."
+                )
+            return MatchedWindow(window, source, one_shape=one_shape)
+        _compare_shot_noise(window.shot_noise, shot_noise)
+        w0 = _chosen_normalisation(window.w0, normalisation, in_header)
+        window = window.for_estimator(normalisation=w0, shot_noise=shot_noise)
+
+    if rescaled:
+        window, shot_noise = _after_rescaling(window, shot_noise, rescaled)
+    elif rescaled is None and normalisation is None and measurement and measurement.rescaled:
+        _require_scaled_to_one(window, source)
+    if approximate_window and isinstance(window, Window):
+        window = FieldWindow(window.s, window.field, window.w0)
+    return MatchedWindow(window, source, shot_noise, volume, approximate_window, one_shape)
+
+
+def _compare_shot_noise(own: float, stated: float | None) -> None:
+    if stated and abs(own / stated - 1) > _SHOT_NOISE_NOTICE:
+        log.warning(
+            f"The data's shot noise, {stated:g}, is far from the window's, {own:g}. Using the "
+            "data's. Is the window that of this sample?"
+        )
+
+
+def _chosen_normalisation(own: float, given: float | None, in_header: float | None) -> float:
+    if given is not None and given <= 0:
+        raise InputError(f"`normalisation` must be positive, but is {given:g}.")
+    chosen = given or in_header or own
+    finding = f"The data's normalisation, {chosen:g}, is {chosen / own:.3g} times the window's"
+    if given is None and not 1 / _SAME_CONVENTION < chosen / own < _SAME_CONVENTION:
+        log.warning(
+            f"{finding}. Keeping the window's, as if their weights had other units. Check "
+            "that it is the window of this sample; to impose a value, set `normalisation`."
+        )
+        return own
+    if abs(chosen / own - 1) > _NORMALISATION_NOTICE:
+        log.warning(f"{finding}. Using the data's, which rescales the model by the inverse.")
+    return chosen
+
+
+def _start(window: Any) -> float:
+    """Q_W / W0 at the smallest separations, which veto holes put below 1."""
+    monopole = window.field[0] if window.field.ndim == 2 else window.field
+    return float(monopole.max() / window.w0)
+
+
+def _after_rescaling(
+    window: Any, shot_noise: float | None, rescaled: bool | float
+) -> tuple[Any, float | None]:
+    """Data that were multiplied by a factor are those of an estimator with W0 / factor."""
+    factor = 1 / _start(window) if rescaled is True else rescaled
+    log.info(f"The data are taken as multiplied by {factor:.4f}, for a window that starts at 1.")
+    if not isinstance(window, FieldWindow):
+        window = window.for_estimator(normalisation=window.w0 / factor)
+    elif abs(_start(window) - 1) > _SCALED_TO_ONE:  # else the table was rescaled with the data
+        window = FieldWindow(window.s, window.field, window.w0 / factor)
+    return window, None if shot_noise is None else shot_noise * factor
+
+
+def _require_scaled_to_one(window: Any, source: str) -> None:
+    start = _start(window)
+    if abs(start - 1) > _SCALED_TO_ONE:
+        raise InputError(
+            f"The data were rescaled to suit a window that starts at 1, and their header does not "
+            f"say by how much; but {source} starts at {start:.3f}. Set `rescaled` to the factor, "
+            "which is their ratio to the plain file (for Beutler's NGC, 1.1072 in z1 and 1.0985 in "
+            "z3). Or set `rescaled: true`, which takes it from this window, and is right if that "
+            "was measured from the same randoms as the data."
+        )

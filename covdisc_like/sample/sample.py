@@ -1,0 +1,322 @@
+"""The value in which a sample's data, its window and its covariances meet."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.diagnostics import warn_unless_positive
+from covdisc_like.covariance.diagonal import DiagonalCovariance
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
+from covdisc_like.covariance.multipoles import MultipoleCovariance
+from covdisc_like.errors import InputError
+from covdisc_like.io.cache import CacheFolder
+from covdisc_like.io.covariances import ROW_KEYS, write_covariance
+from covdisc_like.io.measurements import read_measurement
+from covdisc_like.io.paths import PathLike, resolve_path
+from covdisc_like.limits import check_matrix_size
+from covdisc_like.numerics.arrays import Array, frozen_array
+from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.numerics.points import Points
+from covdisc_like.numerics.power import Power
+from covdisc_like.sample.layout import POWER, Layout
+from covdisc_like.sample.matched_window import MatchedWindow, match_window
+from covdisc_like.sample.matching import match_rows
+from covdisc_like.sample.matrix_file import DATA_BIN_KEYS, MatrixFile, read_matrix_file
+from covdisc_like.sample.measurement import Measurement
+from covdisc_like.window.convolution import convolve
+from covdisc_like.window.field import FieldWindow
+from covdisc_like.window.window import Window
+
+log = logging.getLogger(__name__)
+
+# Wedges are summed from multipoles, by default up to this one.
+WEDGE_ELL_MAX = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A galaxy sample: its data points, its window, and covariances of those same points.
+
+    Make one with `read_sample`. Every vector and matrix that it returns has an entry for each of
+    its `points`, ordered by multipole or wedge, then by bin.
+    """
+
+    layout: Layout
+    survey: MatchedWindow
+    measurement: Measurement | None = None
+    equations: str | None = None
+    cache: CacheFolder = True
+
+    def __len__(self) -> int:
+        return len(self.layout)
+
+    @property
+    def points(self) -> Points:
+        """The arrays `component` (ℓ, or the number of a wedge), `lower` and `upper`."""
+        return self.layout.points
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each multipole or wedge, such as "P0"."""
+        return self.layout.labels
+
+    @property
+    def data(self) -> Array:
+        """The measured values, without shot noise, in (Mpc/h)³."""
+        if self.measurement is None:
+            raise InputError("This needs `data`, the file of the measurement.")
+        return self.measurement.values[self.layout.used]
+
+    @property
+    def k(self) -> Array:
+        """Each point's effective wavenumber in h/Mpc; without data, the centre of its bin."""
+        return np.broadcast_to(self._positions, self.layout.used.shape)[self.layout.used]
+
+    @property
+    def window(self) -> Window | FieldWindow | None:
+        """The window, with the normalisation and the shot noise of the estimator."""
+        return self.survey.for_convolution()
+
+    def split(self, vector: ArrayLike) -> list[Array]:
+        """A value for each point, as one array for each of the `labels`."""
+        return self.layout.split(frozen_array(vector, "The vector", shape=(len(self),)))
+
+    def cut(self, k_range: Sequence[float | None] | Mapping[Any, Any] | None) -> Self:
+        """The sample within further scale cuts, written as for `read_sample`."""
+        return replace(self, layout=self.layout.within(k_range, self._positions))
+
+    def convolve(self, power: Power, *, windowed: bool = True) -> Array:
+        """What the estimator measures on average, for an unconvolved `power` (section 2.1).
+
+        With `windowed=False` the power is only averaged in the bins.
+        """
+        grid = self._power_grid()
+        ells = grid.components
+        if not grid.has_multipoles:
+            ells = even_ells(max(WEDGE_ELL_MAX, power.ells[-1]))
+        window = self.window if windowed else None
+        return grid.from_multipoles(convolve(window, power, grid.bins, ells=ells), ells)
+
+    def covariance(
+        self, power: Power, *, connected: ConnectedCovariance | None = None, diagonal: bool = False
+    ) -> Array:
+        """The analytic covariance of the points.
+
+        Parameters
+        ----------
+        power : Power
+            The unconvolved multipoles, without shot noise.
+        connected : ConnectedCovariance, optional
+            A connected part to add.
+        diagonal : bool
+            Take the diagonal limit (section 2.1.1), which ignores the shape of the window.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In (Mpc/h)⁶.
+        """
+        grid = self._power_grid()
+        power.check_covers(grid.bins)
+        extra = 0.0 if connected is None else self.connected_matrix(connected)
+        kernel = self.kernel(power.ells, diagonal=diagonal)
+        disconnected = kernel.from_nodes(power(kernel.nodes, kernel.power_ells))
+        return warn_unless_positive(grid.cut_matrix(disconnected) + extra)
+
+    def read_covariance(
+        self, path: PathLike, *, ells: Sequence[int] | None = None, bins: Bins | None = None
+    ) -> Array:
+        """The covariance of the points from a file, which is cut and merged to match them.
+
+        Parameters
+        ----------
+        path : str or Path
+            The matrix. It must cover every point.
+        ells, bins : optional
+            Its multipoles and its bins, if it has no header and they are in doubt.
+
+        Returns
+        -------
+        array of shape (point, point)
+        """
+        return self.matched(read_matrix_file(path, ells=ells, bins=bins))
+
+    def write_covariance(
+        self, path: PathLike, covariance: ArrayLike, *, overwrite: bool = False
+    ) -> None:
+        """Write a covariance of the points, with a header that labels each row."""
+        matrix = frozen_array(covariance, "The covariance", shape=(len(self), len(self)))
+        bins = self.layout.bins
+        header: dict[str, object] = {"statistic": self.layout.statistic}
+        header.update(zip(ROW_KEYS, self.points, strict=True))
+        header.update(zip(DATA_BIN_KEYS, (bins.lower, bins.upper), strict=True))
+        write_covariance(
+            path, matrix, mu_edges=self.layout.mu_edges, header=header, overwrite=overwrite
+        )
+
+    # The methods below serve the likelihood and the commands. They are not public.
+
+    def matched(self, file: MatrixFile) -> Array:
+        """The covariance of the points from a matrix that must cover them all."""
+        match = match_rows(file, self.layout, self.measurement)
+        lacking = np.flatnonzero(~match.covers(self.layout))
+        if lacking.size:
+            component, lower, upper = (column[lacking[0]] for column in self.points)
+            variable = self.layout.variable
+            raise InputError(
+                f"{file.source} has no row for {self.layout.label(component)} in the bin from "
+                f"{variable} = {lower:g} to {upper:g}. Leave out the points that it lacks, or make "
+                "it for these bins."
+            )
+        return match.apply(file.matrix)
+
+    def shared_with(self, files: Sequence[MatrixFile]) -> tuple[Self, list[Array]]:
+        """The sample cut to the points that all the matrices cover, and each one's covariance."""
+        sample = self
+        # Labelled matrices go first, because a bare one may have been cut to the same points.
+        ordered = sorted(files, key=lambda file: file.points is None)
+        cut: list[Array] = []
+        for file in ordered:
+            match = match_rows(file, sample.layout, self.measurement)
+            covered = match.covers(sample.layout)
+            if not covered.any():
+                raise InputError(f"No bin that is asked for is in {file.source} and all the rest.")
+            cut = [*(matrix[np.ix_(covered, covered)] for matrix in cut), match.apply(file.matrix)]
+            sample = replace(sample, layout=sample.layout.select(covered))
+        if len(sample) < len(self):
+            log.info(f"Using the {len(sample)} of {len(self)} points that every file has.")
+        return sample, [cut[ordered.index(file)] for file in files]
+
+    def kernel(self, power_ells: Sequence[int], *, diagonal: bool = False) -> CovarianceKernel:
+        """The kernel of the disconnected covariance, for the grid `layout.trimmed()`."""
+        grid, window = self._power_grid(), self.survey.for_kernel()
+        angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
+        if grid.has_multipoles:
+            angles = {"ells": grid.components}
+        if window is None and grid.ell_max is not None:
+            raise InputError("A periodic box has sharp wedges only. Remove `ell_max`.")
+        if window is None or diagonal:
+            volumes, noise = (window.volumes, window.shot_noise) if window else self.survey.box()
+            return DiagonalCovariance(volumes, noise, grid.bins, power_ells=power_ells, **angles)
+        options = {"power_ells": power_ells, "cache": self.cache, **angles}
+        if grid.has_multipoles:
+            return MultipoleCovariance(window, grid.bins, **options)
+        from covdisc_like.covariance.wedges import WedgeCovariance  # slow to import
+
+        return WedgeCovariance(window, grid.bins, ell_max=grid.ell_max, **options)
+
+    def connected_factors(self, part: ConnectedCovariance) -> tuple[Array, Array]:
+        """A stored connected part's factors (rank, point), and its monopole at each point."""
+        grid = self._power_grid()
+        part = part.restricted(grid.bins, grid.components if grid.has_multipoles else part.ells)
+        factors = grid.from_multipoles(np.moveaxis(part.factors, 0, -1), part.ells)
+        return factors.T.copy(), np.broadcast_to(part.monopole, grid.used.shape)[grid.used]
+
+    def connected_matrix(self, part: ConnectedCovariance) -> Array:
+        factors, _ = self.connected_factors(part)
+        return factors.T @ factors
+
+    @property
+    def _positions(self) -> Array:
+        return self.layout.bins.centres if self.measurement is None else self.measurement.k_eff
+
+    def _power_grid(self) -> Layout:
+        if self.layout.quantity != POWER:
+            raise InputError(
+                f"The covariance is for {self.layout.statistic}, so `power` does not apply."
+            )
+        grid = self.layout.trimmed()
+        check_matrix_size(len(grid.bins), len(grid.components))
+        return grid
+
+
+def read_sample(
+    data: PathLike | None = None,
+    window: PathLike | Iterable[PathLike] | None = None,
+    *,
+    k_range: Sequence[float | None] | Mapping[Any, Any] | None = None,
+    bins: Bins | None = None,
+    rebin: int = 1,
+    ells: Sequence[int] | None = None,
+    mu_edges: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    subtract_shot_noise: bool | None = None,
+    normalisation: float | None = None,
+    shot_noise: float | None = None,
+    rescaled: bool | float | None = None,
+    volume: float | None = None,
+    approximate_window: bool = False,
+    one_shape: bool = False,
+    equations: str | None = None,
+    cache: CacheFolder = True,
+) -> Sample:
+    """Read a sample's data and window, and match the window to the data's estimator.
+
+    Parameters
+    ----------
+    data : str or Path, optional
+        The measurement. Without one, `bins` and `ells` or `mu_edges` say what the points are.
+    window : str, Path or a list of them, optional
+        A window table, or several that add up. None for window-free data or a periodic box.
+    k_range : optional
+        Scale cuts in h/Mpc: (min, max), or a mapping from each multipole or wedge to its own.
+        None leaves an end open.
+    bins, rebin, ells, mu_edges, names, subtract_shot_noise : optional
+        How to read the data, as in `read_measurement`.
+    normalisation, shot_noise : float, optional
+        The estimator's W0, and its shot noise in (Mpc/h)³. By default they are those of the data's
+        header, or else of the window.
+    rescaled : bool or float, optional
+        The data were afterwards multiplied by this factor, to suit a window that starts at 1.
+        True takes the factor from the window.
+    volume : float, optional
+        Of a periodic box, or the effective volume for `approximate_window`, in (Mpc/h)³.
+    approximate_window : bool
+        Accept a rough covariance from a published window that holds the field window only.
+    one_shape : bool
+        Give the three covariance windows one shape, as `one_shape` does.
+    equations : str, optional
+        "paper" for the flat-sky equations, even if the window holds the curved-sky counts.
+    cache : bool, str or Path
+        The folder of cached kernels: True for the usual one, False for none.
+
+    Returns
+    -------
+    Sample
+    """
+    measurement = None
+    if data is not None:
+        measurement = read_measurement(
+            resolve_path(data, what="`data`"),
+            bins=bins,
+            rebin=rebin,
+            ells=ells,
+            mu_edges=mu_edges,
+            names=names,
+            shot_noise=shot_noise,
+            subtract_shot_noise=subtract_shot_noise,
+        )
+        layout = Layout.of(measurement.bins, ells=measurement.ells, mu_edges=measurement.mu_edges)
+    elif bins is None:
+        raise InputError("A sample needs `data`, or else its `bins`.")
+    elif rebin != 1 or names is not None or subtract_shot_noise is not None:
+        raise InputError("`rebin`, `names` and `subtract_shot_noise` need `data`.")
+    else:
+        layout = Layout.of(bins, ells=ells, mu_edges=mu_edges)
+    survey = match_window(
+        window,
+        measurement,
+        normalisation=normalisation,
+        shot_noise=shot_noise,
+        rescaled=rescaled,
+        volume=volume,
+        approximate_window=approximate_window,
+        one_shape=one_shape,
+    )
+    return Sample(layout, survey, measurement, equations, cache).cut(k_range)
