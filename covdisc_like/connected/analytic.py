@@ -61,7 +61,8 @@ class AnalyticConnected:
     conventions
         Where the estimator takes its shot noise and its normalisation from.
     trispectrum
-        Whether to add the tree-level trispectrum, which overshoots for samples like BOSS.
+        True adds the tree-level trispectrum, which overshoots for samples like BOSS. "damped" adds
+        it with each of its two wavenumbers damped by the linear velocity dispersion.
     cache
         The cache's folder, True for the usual one, or False for none.
 
@@ -81,7 +82,7 @@ class AnalyticConnected:
         mu_edges: ArrayLike | None = None,
         ell_max: int | None = None,
         conventions: EstimatorConventions | None = None,
-        trispectrum: bool = False,
+        trispectrum: bool | str = False,
         cache: CacheFolder = True,
     ) -> None:
         if not isinstance(survey, Window | PeriodicBox):
@@ -91,6 +92,8 @@ class AnalyticConnected:
             )
         if not isinstance(linear, LinearPower):
             raise InputError(f"linear must be a LinearPower, but is a {type(linear).__name__}.")
+        if trispectrum not in (False, True, "damped"):
+            raise InputError(f"trispectrum must be true, false or damped, but is {trispectrum!r}.")
         if mu_edges is None and ell_max is not None:
             raise InputError("ell_max is for wedges: give mu_edges too, or leave it out.")
         filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges, ell_max)

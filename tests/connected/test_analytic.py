@@ -150,6 +150,16 @@ def test_another_linear_spectrum_is_followed(disconnected, trispectrum):
         assert worst_ratio(followed, exact) < frozen / (2 if trispectrum else 10)
 
 
+def test_damping_lowers_the_trispectrum_alone():
+    plain, damped = (build(trispectrum=form).terms(**GALAXIES) for form in (True, "damped"))
+    k = np.geomspace(1e-5, 100, 5000)
+    dispersion = np.trapezoid(LINEAR(k), k) / (6 * np.pi**2)
+    legs = (1 + BINS.centres[[7, 19]] ** 2 * dispersion / 2) ** -2
+    for name in plain:
+        expected = legs.prod() if name.startswith("trispectrum") else 1
+        assert damped[name][7, 19] == pytest.approx(expected * plain[name][7, 19], rel=0.01)
+
+
 def test_the_amplitude_scales_the_linear_spectrum(part):
     higher = cd.LinearPower(LINEAR.k, 1.3 * LINEAR.power)
     assert_close(part(amplitude=1.3, **GALAXIES), build(linear=higher)(**GALAXIES), 1e-6)
@@ -216,7 +226,7 @@ def test_conventions_as_numbers_and_as_text():
 
 def test_a_second_build_comes_from_the_cache(tmp_path, monkeypatch):
     first = build(bins=BINS[:4], cache=tmp_path)(**GALAXIES)
-    monkeypatch.delattr("covdisc_like.connected.regular._integrate")
+    monkeypatch.delattr("covdisc_like.connected.regular.integrate_pieces")
     monkeypatch.delattr("covdisc_like.connected.survey_sums._long_mode_multipoles")
     assert np.array_equal(build(bins=BINS[:4], cache=tmp_path)(**GALAXIES), first)
 
@@ -257,6 +267,7 @@ def test_xi_gains_the_poisson_noise_of_its_excess_pairs():
         (lambda: build(PeriodicBox(0.0, 1.0)), "positive volume"),
         (lambda: build(1e9), "window of one tracer or a PeriodicBox"),
         (lambda: build(linear=toy_power()), "must be a LinearPower"),
+        (lambda: build(trispectrum="no"), "true, false or damped"),
         (lambda: build(ell_max=4), "give mu_edges too"),
         (lambda: build()(b1=np.nan, growth_rate=0.5), "b1 = nan"),
         (lambda: build()(amplitude=-1, **GALAXIES), "amplitude = -1"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gaussian_window import gaussian_window, toy_power
@@ -54,6 +56,30 @@ def test_the_sum_is_positive_even_if_the_mocks_vary_less(disconnected):
     sample = 0.5 * np.cov(draw_mocks(disconnected, 30, 0), rowvar=False)
     part = cd.fit_connected(sample, WINDOW, POWER, BINS, ells=ELLS, rank=3)
     assert eigvalsh(disconnected + part.matrix, disconnected)[0] > 1 - 1e-9
+
+
+def test_a_fit_beyond_the_analytic_part_holds_only_the_rest(disconnected):
+    analytic = planted(disconnected, 1)
+    rest = planted(disconnected, 2) - analytic
+    mocks = disconnected + analytic + rest
+    part = cd.fit_connected(mocks, WINDOW, POWER, BINS, ells=ELLS, rank=1, analytic=analytic)
+    np.testing.assert_allclose(part.matrix, rest, atol=1e-9 * rest.max())
+    assert part.restricted(BINS[2:5], [0]).beyond_analytic
+
+
+def test_the_analytic_part_is_neither_left_out_nor_counted_twice():
+    whole, rest = example_part(1), replace(example_part(1), beyond_analytic=True)
+    wedges = {"bins": BINS, "mu_edges": [0, 0.5, 1]}
+    assert np.array_equal(
+        cd.connected_wedges(rest, with_analytic=True, **wedges),
+        cd.connected_wedges(whole, **wedges),
+    )
+    with pytest.raises(cd.InputError, match="would count twice"):
+        cd.connected_wedges(whole, with_analytic=True, **wedges)
+    with pytest.raises(cd.InputError, match="too small alone"):
+        cd.connected_wedges(rest, **wedges)
+    with pytest.raises(cd.InputError, match="too small alone"):
+        cd.xi_covariance(WINDOW, POWER, cd.Bins([20], [40]), ells=(0,), connected=rest)
 
 
 def test_rank_4_on_the_patchy_covariance(shared, tmp_path):
