@@ -163,7 +163,8 @@ def coarse_nodes(bins: Bins) -> Array:
     """An odd number of nodes across the bins: closer at the turnover, wider past the wiggles."""
     # The innermost tenth of a shell that starts at zero holds 0.1% of its modes.
     k = np.geomspace(max(bins.lower[0], min(1e-3, 0.1 * bins.upper[0])), bins.upper[-1], 1000)
-    steps = np.minimum(0.001 + k / 8, _NODE_SPACING * np.maximum(1, (k / 0.4) ** 2))
+    widening = np.minimum((k / 0.4) ** 2, k / 0.2).clip(1)
+    steps = np.minimum(0.001 + k / 8, _NODE_SPACING * widening)
     index = np.r_[0, np.cumsum(np.diff(k) / steps[1:])]
     pairs = max(3, int(np.ceil(index[-1] / 2)))
     return np.interp(np.linspace(0, index[-1], 2 * pairs + 1), index, k)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isqrt
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,9 @@ class RegularTerms:
     """The terms as polynomials in the bias, tabulated at the `nodes`; `build` makes them.
 
     Each of the `pieces` has its `exponents`, and a table (shape term, monomial, row, column) whose
-    rows run over the components, then the nodes. The arithmetic is done in `dtype`.
+    rows run over the components, then the nodes. If wedges outnumber the multipoles that they are
+    made of, the tables hold those, and `mixing` (wedge, ell) combines them. The arithmetic is done
+    in `dtype`.
     """
 
     pieces: tuple[Piece, ...]
@@ -47,6 +50,7 @@ class RegularTerms:
     nodes: Array
     first_linear: LinearPower
     quadrature: tuple[Array, Array]
+    mixing: Array | None
     dtype: type = np.float64
 
     @classmethod
@@ -64,6 +68,9 @@ class RegularTerms:
         """Integrate the kernels, or load them. `quadrature` is that of `Bins.quadrature`."""
         pieces = SHOT_NOISE_PIECES + (TRISPECTRUM_PIECES if trispectrum else ())
         nodes, series = coarse_nodes(bins), legendre_series(filters)
+        mixing = None
+        if len(series) > series.shape[1]:
+            mixing, series = series, np.eye(series.shape[1])
         n_tables = sum(p.n_monomials * (SHAPE_TERMS if p.has_q else 1) for p in pieces)
         check_kernel_bytes(8.0 * n_tables * (len(series) * nodes.size) ** 2)
         arrays = cached(
@@ -85,7 +92,7 @@ class RegularTerms:
             damping = np.tile(_velocity_damping(linear, nodes), len(series))
             for index in range(len(SHOT_NOISE_PIECES), len(pieces)):
                 tables[index] = tables[index] * np.outer(damping, damping).astype(np.float32)
-        return cls(pieces, exponents, tables, factors, nodes, linear, quadrature)
+        return cls(pieces, exponents, tables, factors, nodes, linear, quadrature, mixing)
 
     def for_refreshes(self) -> Self:
         """The same in single precision, and on every other node, since size sets their cost."""
@@ -151,7 +158,11 @@ class RegularTerms:
     def _binned(self, at_nodes: Array) -> Array:
         """The mean over both bins of the spline through a matrix at the nodes."""
         n_bins, n_nodes = self._to_bins.shape
-        size = self._size // n_nodes * n_bins
+        if self.mixing is not None:
+            mixing, n_ells = self.mixing.astype(self.dtype), self.mixing.shape[1]
+            rows = mixing.dot(at_nodes.reshape(n_ells, -1))
+            at_nodes = mixing @ rows.reshape(-1, n_ells, n_nodes)
+        size = isqrt(at_nodes.size) // n_nodes * n_bins
         columns = at_nodes.reshape(-1, n_nodes).dot(self._to_bins.T)
         return (self._to_bins @ columns.reshape(-1, n_nodes, size)).reshape(size, size)
 

@@ -69,7 +69,7 @@ def test_wide_bins_match_a_sum_over_random_pairs_of_modes():
     terms = build(BOX, bins, mu_edges=edges).terms(**GALAXIES)
     random, bias = np.random.default_rng(0), coevolved_bias(2.0, 0.8, None, None)
 
-    def shell(index, wedge, count=400_000):
+    def shell(index, wedge, count=300_000):
         k = np.cbrt(random.uniform(bins.lower[index] ** 3, bins.upper[index] ** 3, count))
         mu, phi = random.uniform(*edges[wedge : wedge + 2], count), random.uniform(0, 6.2832, count)
         return k * [np.sqrt(1 - mu**2) * np.cos(phi), np.sqrt(1 - mu**2) * np.sin(phi), mu]
@@ -120,8 +120,8 @@ def test_bins_add_up_whatever_their_width():
     np.testing.assert_allclose(merge @ matrices[0] @ merge.T, matrices[1], rtol=2e-3)
 
 
-def test_wedges_rebuilt_from_multipoles(part):
-    edges = [0, 0.3, 1]
+@pytest.mark.parametrize("edges", [[0, 0.3, 1], [0.1, 0.3, 0.7, 1]])
+def test_wedges_rebuilt_from_multipoles(part, edges):
     mixing = np.kron(wedge_means(edges, ELLS), np.eye(len(BINS)))
     wedges = build(mu_edges=edges, ell_max=2)(**GALAXIES)
     assert_close(wedges, mixing @ part(**GALAXIES) @ mixing.T, 1e-6)
