@@ -42,6 +42,18 @@ LINEAR_FILES = {"ngc_z3": "linear_power.txt", "ngc_z1": "linear_power_z1.txt"}
 REAL_SHOT_NOISE = {"ngc_z3": 7380.51, "ngc_z1": 3676.27}
 BEUTLER_RESCALING = {"ngc_z3": 1.0985, "ngc_z1": 1.1072}
 FULL_BINS = cd.Bins.linear(0.01, 0.4, 0.005)
+# The options of AnalyticConnected, and of its call.
+VARIANTS = {
+    "disconnected alone": ({}, {"amplitude": 0.0}),
+    "analytic": ({}, {}),
+    "with the real shot noise": ({}, {}),
+    "with b2 = 0": ({}, {"b2": 0.0}),
+    "damped trispectrum": ({"trispectrum": "damped"}, {}),
+    "plain trispectrum": ({"trispectrum": True}, {}),
+    "shot noise from randoms": ({"conventions": EstimatorConventions("randoms")}, {}),
+    "normalisation product": ({"conventions": EstimatorConventions("galaxies", "product")}, {}),
+    "normalisation fixed": ({"conventions": EstimatorConventions("galaxies", "fixed")}, {}),
+}
 
 
 class Inputs:
@@ -114,25 +126,8 @@ def mocks(inputs):
         patchy = np.loadtxt(inputs.data / sample / "patchy_covariance.txt")
         beutler, mean = inputs.beutler(sample), cd.convolve(window, power, fine, ells=(0, 2))
         noisier = window.for_estimator(shot_noise=REAL_SHOT_NOISE[sample])
-        for label, survey, options, parameters in (
-            ("disconnected alone", window, {}, {"amplitude": 0.0}),
-            ("analytic", window, {}, {}),
-            ("with the real shot noise", noisier, {}, {}),
-            ("with b2 = 0", window, {}, {"b2": 0.0}),
-            ("damped trispectrum", window, {"trispectrum": "damped"}, {}),
-            ("plain trispectrum", window, {"trispectrum": True}, {}),
-            (
-                "shot noise from randoms",
-                window,
-                {"conventions": EstimatorConventions("randoms")},
-                {},
-            ),
-            *(
-                (f"normalisation: {name}", window, {"conventions": conventions}, {})
-                for name in ("product", "fixed")
-                for conventions in [EstimatorConventions(normalisation_from=name)]
-            ),
-        ):
+        for label, (options, parameters) in VARIANTS.items():
+            survey = noisier if label == "with the real shot noise" else window
             total, wide_total = (
                 cd.MultipoleCovariance(survey, bins, ells=ells)(power)
                 + AnalyticConnected(survey, bins, linear, ells=ells, **options)(
@@ -178,16 +173,17 @@ def window_free(inputs):
         error = error_over_scatter(covariance, total, mean)
         print(f"  {label}: {divergence(covariance, total):.2f}, {error:.2f}")
 
-    print("  Fitted to 300 mocks at the automatic rank, and judged on the rest")
-    few, rest = np.cov(spectra[:300], rowvar=False), np.cov(spectra[300:], rowvar=False)
+    print("  Fitted at the automatic rank to some of the first 1024, and judged on the last 1024")
+    held_out = np.cov(spectra[1024:], rowvar=False)
     for label in ("disconnected alone", "their own conventions"):
-        factors = low_rank_factors(few, totals[label], n_mocks=300, rank=None)
-        for name, total in (
-            ("unfitted", totals[label]),
-            ("fitted", totals[label] + factors.T @ factors),
-        ):
-            error = error_over_scatter(rest, total, mean)
-            print(f"    {label}, {name}: {divergence(rest, total):.2f}, {error:.2f}")
+        fits = {0: totals[label]}
+        for count in (100, 300, 1024):
+            few = np.cov(spectra[:count], rowvar=False)
+            factors = low_rank_factors(few, totals[label], n_mocks=count, rank=None)
+            fits[count] = totals[label] + factors.T @ factors
+        for count, total in fits.items():
+            error = error_over_scatter(held_out, total, mean)
+            print(f"    {label}, {count} mocks: {divergence(held_out, total):.2f}, {error:.2f}")
 
 
 def xi(inputs):

@@ -107,6 +107,7 @@ def fit_connected(
     n_mocks: int | None = None,
     rank: int | None = None,
     analytic: ArrayLike | None = None,
+    equations: str | None = None,
 ) -> ConnectedCovariance:
     """The leading components of (C_mock - C) / √(C_ii C_jj), where C is the disconnected part.
 
@@ -116,7 +117,7 @@ def fit_connected(
     ----------
     mock_covariance : (point, point)
         The sample covariance of the mocks, ordered by multipole, then by bin.
-    window, power, bins, ells
+    window, power, bins, ells, equations
         As in `MultipoleCovariance`. The power is that of the mocks.
     n_mocks, rank
         Without a `rank`, components are kept while they stand clear of the noise of `n_mocks`.
@@ -136,7 +137,10 @@ def fit_connected(
             f"multipoles in {len(bins)} bins make {size} points. Correct the bins or the ells."
         )
     mocks = frozen_array(mock_covariance, "The mock covariance", shape=(size, size))
-    baseline = MultipoleCovariance(window, bins, ells=ells, power_ells=power.ells)(power)
+    kernel = MultipoleCovariance(
+        window, bins, ells=ells, power_ells=power.ells, equations=equations
+    )
+    baseline = kernel(power)
     if analytic is not None:
         extra = frozen_array(analytic, "The analytic connected part", shape=(size, size))
         baseline = positive_total(baseline, extra)

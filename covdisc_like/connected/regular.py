@@ -159,7 +159,8 @@ class RegularTerms:
         """The mean over both bins of the spline through a matrix at the nodes."""
         n_bins, n_nodes = self._to_bins.shape
         if self.mixing is not None:
-            mixing, n_ells = self.mixing.astype(self.dtype), self.mixing.shape[1]
+            mixing: Array = self.mixing.astype(self.dtype)
+            n_ells = mixing.shape[1]
             rows = mixing.dot(at_nodes.reshape(n_ells, -1))
             at_nodes = mixing @ rows.reshape(-1, n_ells, n_nodes)
         size = isqrt(at_nodes.size) // n_nodes * n_bins

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.models.linear import LinearPower
@@ -90,7 +91,7 @@ class SurveySums:
             overlap = np.array([i44, i34, i44]) / i22**2
             return cls(poisson, overlap, self_pairs / i22, rescaling=i22 / window.w0)
 
-        sums = window.counts.sums
+        sums, effective = window.counts.sums, chosen_effective_power(window, None)
         # Unequal weights raise each meeting of a galaxy with itself by this factor.
         excess = self_pairs / sums[1, 2]
         units = np.array([1 / i22, excess / i22, 1 / sums[1, 0]])
@@ -101,7 +102,7 @@ class SurveySums:
             excess * poisson * np.outer(units, units),
             overlap * units,
             self_pairs / i22,
-            dilution=min(1.0, window.field[0, 0] / i22),
+            dilution=1.0 if effective is None else effective.unmasked,
             rescaling=i22 / window.w0,
         )
 

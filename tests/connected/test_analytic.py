@@ -196,7 +196,7 @@ def test_small_holes_act_as_a_lower_density():
     """Holes that leave a share f, against a whole survey of the density f n̄, rescaled by f."""
     f, conventions = 0.8, EstimatorConventions("fixed", "randoms")
     thin = with_counts(replace(gaussian_window(density=f * 3e-4), estimator_alpha=0.0), f * 3e-4)
-    whole = with_counts(WINDOW)
+    thin, whole = replace(thin, version=2), replace(with_counts(WINDOW), version=2)
     counts = whole.counts
     holed = replace(
         whole,

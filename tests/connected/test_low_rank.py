@@ -67,6 +67,16 @@ def test_a_fit_beyond_the_analytic_part_holds_only_the_rest(disconnected):
     assert part.restricted(BINS[2:5], [0]).beyond_analytic
 
 
+def test_the_fit_uses_the_equations_that_are_asked_for(disconnected):
+    mocks, newer = disconnected + planted(disconnected, 1), replace(WINDOW, version=2)
+    paper, best = (
+        cd.fit_connected(mocks, newer, POWER, BINS, ells=ELLS, rank=1, equations=equations).matrix
+        for equations in ("paper", None)
+    )
+    np.testing.assert_allclose(paper, mocks - disconnected, atol=1e-9 * paper.max())
+    assert np.abs(best - paper).max() > 1e-3 * paper.max()
+
+
 def test_the_analytic_part_is_neither_left_out_nor_counted_twice():
     whole, rest = example_part(1), replace(example_part(1), beyond_analytic=True)
     wedges = {"bins": BINS, "mu_edges": [0, 0.5, 1]}
