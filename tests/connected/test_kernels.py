@@ -16,7 +16,7 @@ SEEDS = st.integers(0, 10**6)
 
 
 def matter(vectors):
-    """F_n and G_n before they are symmetrised (Goroff et al. 1986)."""
+    """F_n and G_n before they are symmetrised."""
     n = len(vectors)
     if n == 1:
         return np.ones(2)
