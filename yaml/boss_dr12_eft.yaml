@@ -12,6 +12,7 @@ likelihood:
     # b3, the counterterms and the stochastic terms are integrated out, which leaves six to sample.
     marginalise: true
     covariance: analytic
+    connected: analytic
     update_every: 100
 
 sampler:

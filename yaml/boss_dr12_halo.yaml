@@ -12,6 +12,7 @@ likelihood:
     model: halo
     marginalise: true
     covariance: analytic
+    connected: analytic
     update_every: 100
 
 params:

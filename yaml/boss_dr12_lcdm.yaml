@@ -20,6 +20,7 @@ likelihood:
     marginalise: true
     fit: direct
     fiducial_omega_m: 0.31
+    connected: analytic
     update_every: 100
   ngc_z3:
     class: covdisc_like.PowerMultipoles
@@ -32,6 +33,7 @@ likelihood:
     marginalise: true
     fit: direct
     fiducial_omega_m: 0.31
+    connected: analytic
     update_every: 100
 
 params:

@@ -10,6 +10,7 @@ likelihood:
     k_range: {0: [0.02, 0.2], 2: [0.02, 0.2], 4: [0.02, 0.15]}
     model: kaiser
     covariance: analytic
+    connected: analytic
     update_every: 100
 
 sampler:

@@ -3,6 +3,7 @@
 import argparse
 import logging
 
+from covdisc_like.cli.connected_options import add_connected, connected_options
 from covdisc_like.cli.options import add_edges, add_ells, add_output, check_output
 from covdisc_like.cli.sample_options import (
     add_covariance_window,
@@ -12,6 +13,7 @@ from covdisc_like.cli.sample_options import (
     sample_from,
 )
 from covdisc_like.connected.low_rank import fit_connected
+from covdisc_like.errors import InputError
 from covdisc_like.io.stored.connected import write_connected
 from covdisc_like.io.stored.power import read_power
 
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="R",
         help="components to keep; auto (the default) keeps those above the sampling noise",
     )
+    add_connected(parser, help="analytic: fit only what the analytic part leaves")
     add_output(parser, help="the connected part, as a text table")
 
 
@@ -38,14 +41,23 @@ def run(args: argparse.Namespace) -> None:
     sample, mocks = sample_from(args), mock_file(args)
     window = sample.survey.for_kernel()
     assert mocks is not None and window is not None  # both options are required
+    matrix, power, options = sample.matched(mocks), read_power(args.power), connected_options(args)
+    if "stored" in options:
+        raise InputError("Here --connected takes only the word analytic.")
+    analytic = None
+    if options:
+        disconnected = sample.covariance(power)
+        analytic = sample.with_connected(disconnected, **options) - disconnected
     connected = fit_connected(
-        sample.matched(mocks),
+        matrix,
         window,
-        read_power(args.power),
+        power,
         sample.layout.bins,
         ells=sample.layout.components,
         n_mocks=mocks.n_mocks,
         rank=args.rank,
+        analytic=analytic,
+        equations=args.equations,
     )
     write_connected(args.output, connected, overwrite=args.force)
     log.info("Wrote %s, of rank %d.", args.output, connected.rank)

@@ -3,6 +3,7 @@
 import argparse
 import logging
 
+from covdisc_like.cli.connected_options import add_connected
 from covdisc_like.cli.covariance_inputs import Inputs
 from covdisc_like.cli.options import add_edges, add_ells, add_output, check_output, flag
 from covdisc_like.cli.sample_options import add_covariance_window, add_survey
@@ -45,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ell-max", type=int, metavar="L", help="for wedges that are rebuilt from multipoles to L"
     )
 
+    add_connected(parser)
     group = parser.add_argument_group("other inputs")
-    group.add_argument("--connected", metavar="FILE", help="add this stored connected part")
     group.add_argument(
         "--projected-window", action="append", metavar="FILE", help="beside a 3D --window"
     )

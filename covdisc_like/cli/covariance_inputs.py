@@ -7,8 +7,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from covdisc_like.cli.connected_options import connected_options
 from covdisc_like.cli.options import edges_option, flag
 from covdisc_like.cli.sample_options import window_options
+from covdisc_like.connected.for_xi import connected_for_xi
 from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.survey import (
     Powers,
@@ -16,7 +18,6 @@ from covdisc_like.covariance.machinery.survey import (
 )
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import write_covariance
-from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.limits import MAX_WEDGES
 from covdisc_like.numerics.arrays import Array
@@ -46,7 +47,9 @@ class Inputs:
 
     def sample(self, **angles: Any) -> Sample:
         """The points in --k-edges, for the `ells` or the wedges that `angles` gives."""
-        return Sample(Layout.of(self.bins("k_edges"), **angles), self.survey)
+        return Sample(
+            Layout.of(self.bins("k_edges"), **angles), self.survey, equations=self.args.equations
+        )
 
     @property
     def ells(self) -> tuple[int, ...]:
@@ -79,9 +82,27 @@ class Inputs:
             raise InputError("--tracer-power names one pair of tracers twice.")
         return powers
 
-    @cached_property
-    def connected(self) -> ConnectedCovariance | None:
-        return None if self.args.connected is None else read_connected(self.args.connected)
+    def covariance(self, sample: Sample, *, diagonal: bool = False) -> Array:
+        connected = connected_options(self.args)
+        return sample.with_connected(sample.covariance(self.power, diagonal=diagonal), **connected)
+
+    @property
+    def connected_for_xi(self) -> ConnectedCovariance | None:
+        options = connected_options(self.args)
+        if "linear" not in options:
+            return options.get("stored")
+        if options.get("stored") or options["conventions"] or options["trispectrum"]:
+            raise InputError(
+                "For a correlation function, --connected analytic takes no stored part, no "
+                "--trispectrum and no other conventions than those of pair counts."
+            )
+        return connected_for_xi(
+            self.window_of_one_tracer,
+            options["linear"],
+            b1=options["b1"],
+            growth_rate=options["growth_rate"],
+            ells=sorted({0, 2, 4, *self.ells}),
+        )
 
     @cached_property
     def survey(self) -> MatchedWindow:
@@ -113,7 +134,7 @@ class Inputs:
         extras = {
             "spectra": self.args.spectrum,
             "multipole_spectra": self.args.multipole_spectrum,
-            "connected": self.connected,
+            "connected": self.connected_for_xi,
             "projected_window": paths and match_window(paths, **window_options(self.args)).window,
         }
         return {name: value for name, value in extras.items() if value is not None}

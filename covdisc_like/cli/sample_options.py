@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from covdisc_like.cli.connected_options import add_connected
 from covdisc_like.cli.options import add_edges, edges_option
 from covdisc_like.errors import InputError
 from covdisc_like.sample.matched_window import match_window
@@ -44,6 +45,11 @@ def add_survey(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
 def add_covariance_window(parser: argparse.ArgumentParser) -> None:
     """What turns --window into the windows of a covariance."""
     parser.add_argument(
+        "--equations",
+        choices=["paper"],
+        help="the paper's flat-sky equations, even if the window holds the curved-sky counts",
+    )
+    parser.add_argument(
         "--approximate-window",
         action="store_true",
         help="guess the covariance windows from a published field window; needs --shot-noise",
@@ -80,7 +86,7 @@ def add_data_and_covariance(parser: argparse.ArgumentParser) -> None:
         "--covariance", metavar="FILE", help="a matrix; default: from --window and --power"
     )
     _add_matrix_layout(parser, "covariance", "--covariance")
-    parser.add_argument("--connected", metavar="FILE", help="add this stored connected part")
+    add_connected(parser)
 
 
 def add_mocks(parser: argparse.ArgumentParser, *, required: bool) -> None:
@@ -137,6 +143,7 @@ def sample_from(args: argparse.Namespace, files: Sequence[MatrixFile] = ()) -> S
         sample = Sample(
             layout_of(files, **stated), match_window(args.window, **window_options(args))
         )
+    sample = replace(sample, equations=getattr(args, "equations", None))
     return sample.cut(getattr(args, "k_range", None))
 
 

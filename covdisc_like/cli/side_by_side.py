@@ -2,8 +2,8 @@
 
 import argparse
 
+from covdisc_like.cli.connected_options import connected_options
 from covdisc_like.cli.sample_options import covariance_file, mock_file, sample_from
-from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.sample.side_by_side import SideBySide
 
@@ -15,5 +15,5 @@ def side_by_side(args: argparse.Namespace) -> SideBySide:
         stored,
         mocks,
         power=args.power and read_power(args.power),
-        connected=args.connected and read_connected(args.connected),
+        connected=connected_options(args),
     )

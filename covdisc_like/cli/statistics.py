@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covdisc_like.cli.connected_options import ANALYTIC_OPTIONS
 from covdisc_like.cli.covariance_inputs import Inputs
 from covdisc_like.covariance.angular import (
     angular_correlation_covariance,
@@ -28,13 +29,13 @@ log = logging.getLogger(__name__)
 
 def _power_multipoles(given: Inputs) -> None:
     sample = given.sample(ells=given.ells)
-    matrix = sample.covariance(given.power, connected=given.connected)
+    matrix = given.covariance(sample)
     given.write(matrix, sample.layout.bins, ells=given.ells)
 
 
 def _power_wedges(given: Inputs) -> None:
     sample = given.sample(**given.wedges)
-    matrix = sample.covariance(given.power, connected=given.connected)
+    matrix = given.covariance(sample)
     given.write(matrix, sample.layout.bins, **given.wedges)
 
 
@@ -46,7 +47,7 @@ def _diagonal(given: Inputs) -> None:
             raise InputError("Give either --ells or the wedges, not both.")
         angles = {"mu_edges": given.wedges["mu_edges"]}
     sample = given.sample(**angles)
-    matrix = sample.covariance(given.power, connected=given.connected, diagonal=True)
+    matrix = given.covariance(sample, diagonal=True)
     layout = sample.layout
     given.write(matrix, layout.bins, statistic=layout.statistic, method="diagonal", **angles)
 
@@ -122,8 +123,10 @@ class StatisticCommand(NamedTuple):
 
 
 def _statistic(summary: str, write: Callable[[Inputs], None], *options: str) -> StatisticCommand:
-    common = "window power normalisation shot_noise rescaled"
-    return StatisticCommand(summary, write, frozenset(" ".join([common, *options]).split()))
+    common = "window power normalisation shot_noise rescaled equations"
+    names = " ".join([common, *options]).split()
+    names += ANALYTIC_OPTIONS if "connected" in names else ()
+    return StatisticCommand(summary, write, frozenset(names))
 
 
 _SHAPES = "one_shape approximate_window volume"

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from covdisc_like.errors import InputError
+from covdisc_like.inference.connected import FollowingConnected
 from covdisc_like.inference.gaussian import Gaussian
 from covdisc_like.inference.inputs import stored_connected
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
+from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
@@ -24,35 +26,47 @@ _SMOOTHING_TERMS = (4, 3, 1)
 class AnalyticCovariance:
     """The disconnected covariance of the sample's points, plus any connected part.
 
+    Its methods take the unconvolved `power` (ell, k) on the model's grid. The analytic connected
+    part also needs the linear `theory` behind that power, and estimates it if it is not given.
     `diagonal` asks for the diagonal limit whatever the options say.
     """
 
     def __init__(self, options: Options, response: Response, *, diagonal: bool = False) -> None:
         self._response, sample = response, response.sample
         self._grid = sample.layout.trimmed()
-        diagonal = diagonal or options.covariance == "diagonal"
-        self._kernel = sample.kernel(response.ells, diagonal=diagonal)
-        self._to_nodes = spline_matrix(response.k, self._kernel.nodes.ravel()).T.copy()
-        self._shape = (len(response.ells), *self._kernel.nodes.shape)
         self._is_whole = bool(self._grid.used.all())
+        diagonal = diagonal or options.covariance == "diagonal"
+        self._kernel = sample.kernel(response.ells, diagonal=diagonal).on_grid(response.k)
+        self._is_quick = False
 
         mu, weights = np.polynomial.legendre.leggauss(4 * len(response.ells))
         legendre = legendre_table(response.ells, mu[mu > 0])
         self._to_angles = legendre.T.copy()
         self._to_multipoles = (2 * np.c_[list(response.ells)] + 1) * legendre * weights[mu > 0]
 
+        self._connected = None
+        if options.has_analytic_connected:
+            self._connected = FollowingConnected(options, response)
         self._factors, monopole = stored_connected(options, sample)
         self._to_scale = None
         if options.scale_connected:
             self._to_scale = spline_matrix(response.k, sample.points.centres) / monopole[:, None]
 
-    def __call__(self, power: Array) -> Array:
-        """The matrix for the power (ell, k) on the model's grid."""
+    def __call__(
+        self, power: Array, theory: LinearTheory | None = None, *, only_positive: bool = False
+    ) -> Array:
+        """The matrix. `only_positive` drops the negative directions of the connected part."""
         # Negative P(k, μ) can cancel the shot noise; the singular matrix would wall in a chain.
         by_angle = self._to_angles.dot(power)
         if by_angle.min() < 0:
             power = power - self._to_multipoles.dot(np.minimum(by_angle, 0))
-        matrix = self._kernel.from_nodes(power.dot(self._to_nodes).reshape(self._shape))
+        matrix = self._kernel(power)
+        if self._connected is not None:
+            theory = theory or self._connected.theory_of(power)
+            if only_positive:
+                self._connected.add_positive_part_to(matrix, theory)
+            else:
+                self._connected.add_to(matrix, theory, quick=self._is_quick)
         if not self._is_whole:
             matrix = self._grid.cut_matrix(matrix)
         if len(factors := self._factors):
@@ -62,16 +76,20 @@ class AnalyticCovariance:
         return matrix
 
     def for_refreshes(self) -> Self:
-        """The same to about 1e-7, which is too rough for a minimiser's finite differences."""
+        """Faster, but too rough for a minimiser's finite differences."""
         quick = copy(self)
-        quick._kernel = self._kernel.for_refreshes()
+        quick._kernel, quick._is_quick = self._kernel.for_refreshes(), True
         return quick
 
-    def gaussian(self, power: Array) -> Gaussian | None:
-        return Gaussian.factorise(self._response, self(power))
+    def gaussian(self, power: Array, theory: LinearTheory | None = None) -> Gaussian | None:
+        """None if the matrix is not positive definite."""
+        gaussian = Gaussian.factorise(self._response, self(power, theory))
+        if gaussian is None and self._connected is not None:
+            return Gaussian.factorise(self._response, self(power, theory, only_positive=True))
+        return gaussian
 
-    def positive_gaussian(self, power: Array) -> Gaussian:
-        gaussian = self.gaussian(power)
+    def positive_gaussian(self, power: Array, theory: LinearTheory | None = None) -> Gaussian:
+        gaussian = self.gaussian(power, theory)
         if gaussian is None:
             raise InputError(
                 "The analytic covariance is not positive definite. Either the bins (the narrowest "

@@ -51,7 +51,9 @@ def iterate(
         change = 0.0
         for likelihood, evaluation in zip(likelihoods, evaluations(), strict=True):
             if likelihood.analytic:
-                likelihood.held = likelihood.analytic.positive_gaussian(evaluation.power)
+                likelihood.held = likelihood.analytic.positive_gaussian(
+                    evaluation.power, evaluation.theory
+                )
                 ratio = likelihood.held.matrix.diagonal() / evaluation.gaussian.matrix.diagonal()
                 change = max(change, float(np.abs(np.sqrt(ratio) - 1).max()))
         objective.evaluate(minimum.point)

@@ -38,6 +38,7 @@ def sample_of(options: Options) -> Sample:
         volume=options.volume,
         approximate_window=options.approximate_window,
         one_shape=options.covariance == "one-shape",
+        equations=options.equations,
         cache=options.cache,
     )
 
@@ -70,11 +71,13 @@ def fixed_covariance(options: Options, response: Response) -> Gaussian:
 
 def stored_connected(options: Options, sample: Sample) -> tuple[Array, Array]:
     """`Sample.connected_factors` of the option `connected`; of rank 0 if there is none."""
-    if options.connected is None:
+    if options.stored_connected is None:
         return np.empty((0, len(sample))), np.empty(0)
-    source = resolve_path(options.connected, what="`connected`")
+    source = resolve_path(options.stored_connected, what="`connected` (analytic, or a file)")
     with naming(source):
-        return sample.connected_factors(read_connected(source))
+        part = read_connected(source)
+        part.check_use(with_analytic=options.has_analytic_connected)
+        return sample.connected_factors(part)
 
 
 def _bins(numbers: Sequence[float] | None, option: str) -> Bins | None:

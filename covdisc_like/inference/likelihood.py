@@ -19,6 +19,7 @@ from covdisc_like.inference.refresh import Refresher
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import (
     ExternalPower,
+    LinearTheory,
     ModelPower,
     SlowState,
     k_limit,
@@ -32,12 +33,16 @@ _EXACT_PASSES = 2
 
 
 class Evaluation(NamedTuple):
-    """The likelihood at one point. `gaussian` is the covariance that it was evaluated under."""
+    """The likelihood at one point. `gaussian` is the covariance that it was evaluated under.
+
+    `theory` is there only if the analytic connected part needs it.
+    """
 
     loglike: float
     terms: Array
     comparison: Comparison
     gaussian: Gaussian
+    theory: LinearTheory | None = None
 
     @property
     def power(self) -> Array:
@@ -75,7 +80,7 @@ class SampleLikelihood:
         if self.parameters.model:
             self._theory = ModelPower(options, self.parameters, response.k, response.ells)
         elif function := self.parameters.function or external:
-            self._theory = ExternalPower(function, response.k, response.ells)
+            self._theory = ExternalPower(function, options, response.k, response.ells)
         else:
             raise InputError("`model: external` needs `model_options: {function: ...}` here.")
 
@@ -99,6 +104,7 @@ class SampleLikelihood:
         self.held: Gaussian | None = (
             None if self.analytic and options.update_every else self.initial
         )
+        self._needs_theory = options.has_analytic_connected
         self._ever_finite = False
         self._not_finite = self._not_positive = 0
 
@@ -115,14 +121,15 @@ class SampleLikelihood:
         values = {names[name]: float(value) for name, value in params.items() if name in names}
         terms = self._theory(values, slow)
 
+        theory = self._theory.linear_theory(values, slow) if self._needs_theory else None
         offset = 0.0
         if self.held is not None:
             gaussian = self.held
             comparison = gaussian.compare(terms)
         elif self.refresher is None or (pure and self.options.max_refreshes != 0):
-            gaussian, comparison = self._exact(terms)
+            gaussian, comparison = self._exact(terms, theory)
         else:
-            comparison = self.refresher.compare(terms)
+            comparison = self.refresher.compare(terms, theory)
             gaussian, offset = self.refresher.gaussian, self.refresher.offset
 
         if not isfinite(comparison.misfit):
@@ -134,7 +141,7 @@ class SampleLikelihood:
             deviance += gaussian.ln_det
         elif self.options.correction == "sellentin-heavens" and (mocks := self.options.n_mocks):
             deviance = mocks * log1p(deviance / (mocks - 1))
-        return Evaluation(offset - deviance / 2, terms, comparison, gaussian)
+        return Evaluation(offset - deviance / 2, terms, comparison, gaussian, theory)
 
     def slow_state(self, **boltzmann: Any) -> SlowState:
         """For a direct fit: from the arguments of `Cosmology.from_boltzmann` that a sampler has."""
@@ -143,7 +150,9 @@ class SampleLikelihood:
         cosmology = Cosmology.from_boltzmann(
             z=options.z, fiducial_omega_m=options.fiducial_omega_m, **boltzmann
         )
-        return SlowState(shared_tables(model, cosmology.linear), cosmology.geometry)
+        return SlowState(
+            shared_tables(model, cosmology.linear), cosmology.geometry, cosmology.linear
+        )
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""
@@ -172,13 +181,13 @@ class SampleLikelihood:
                 "first covariance stood in for it. That is harmless far from the best fit only."
             )
 
-    def _exact(self, terms: Array) -> tuple[Gaussian, Comparison]:
+    def _exact(self, terms: Array, theory: LinearTheory | None) -> tuple[Gaussian, Comparison]:
         assert self.analytic is not None
         gaussian, comparison = self.initial, self.initial.compare(terms)
         for _ in range(_EXACT_PASSES if comparison.pulls.size else 1):
             if not isfinite(comparison.misfit):
                 break
-            own = self.analytic.gaussian(comparison.power(terms))
+            own = self.analytic.gaussian(comparison.power(terms), theory)
             if own is None:  # -inf here would wall off parts of the prior
                 self._not_positive += 1
                 break

@@ -9,17 +9,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.typed import is_number, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
-_CHOICES = {"fit": ("template", "direct"), "correction": (None, "hartlap", "sellentin-heavens")}
+ANALYTIC = "analytic"
+_CHOICES = {
+    "equations": (None, "paper"),
+    "fit": ("template", "direct"),
+    "correction": (None, "hartlap", "sellentin-heavens"),
+}
 _POSITIVE = ("normalisation", "volume", "fiducial_omega_m")
 _NOT_NEGATIVE = ("z", "shot_noise")
 # Whole numbers, each with its least value; the optional ones may be null.
 _INTEGERS = {"rebin": 1, "update_every": 0}
 _OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
-_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected")
+_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected", "trispectrum")
 _NUMBER_LISTS = ("k_edges", "mu_edges", "data_ells", "covariance_ells", "covariance_k_edges")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
@@ -63,11 +69,15 @@ class Options:
     template_prefix: str = ""
 
     covariance: Any = "analytic"
+    equations: str | None = None
     update_every: int = 100
     max_refreshes: int | None = None
     initial_power: Any = None
     connected: Any = None
     scale_connected: bool = False
+    shot_noise_from: str | float = "galaxies"
+    normalisation_from: str | float | None = None
+    trispectrum: bool = False
     covariance_ells: Sequence[int] | None = None
     covariance_k_edges: Sequence[float] | None = None
     n_mocks: int | None = None
@@ -90,6 +100,15 @@ class Options:
     @property
     def is_analytic(self) -> bool:
         return isinstance(self.covariance, str) and self.covariance in ANALYTIC_COVARIANCES
+
+    @property
+    def has_analytic_connected(self) -> bool:
+        return split_connected(self.connected)[0]
+
+    @property
+    def stored_connected(self) -> Any:
+        """The file that `connected` names, or None."""
+        return split_connected(self.connected)[1]
 
     def __post_init__(self) -> None:
         self._accept_spellings()
@@ -165,7 +184,8 @@ class Options:
                     "`fit: direct` needs z > 0 and `fiducial_omega_m`, the Omega_m (at most 1) "
                     "with which the measurement turned redshifts into distances."
                 )
-        if self.template is not None and (self.fit == "direct" or self.model == "external"):
+        has_template = self.model != "external" or "b1" in (self.model_options or {})
+        if self.template is not None and (self.fit == "direct" or not has_template):
             raise InputError("`template` is used only in a template fit of a built-in model.")
         if self.is_analytic and (self.n_mocks or self.correction):
             raise InputError(
@@ -185,14 +205,42 @@ class Options:
             )
         if self.initial_power is not None and not self.is_analytic:
             raise InputError("`initial_power` has no effect on a covariance file. Remove one.")
-        if self.scale_connected and (self.connected is None or not self.is_analytic):
-            raise InputError("`scale_connected` needs `connected` and an analytic covariance.")
+        self._check_connected()
         if self.draw_marginalised and not self.marginalise:
             raise InputError("`draw_marginalised` needs `marginalise`.")
+
+    def _check_connected(self) -> None:
+        if self.scale_connected and (self.stored_connected is None or not self.is_analytic):
+            raise InputError(
+                "`scale_connected` needs `connected` to name a file, and an analytic covariance."
+            )
+        conventions = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
+        if not self.has_analytic_connected:
+            if self.trispectrum or conventions != EstimatorConventions():
+                raise InputError(
+                    "`shot_noise_from`, `normalisation_from` and `trispectrum` need "
+                    "`connected: analytic`."
+                )
+        elif not self.is_analytic:
+            raise InputError(
+                "`connected: analytic` goes with an analytic covariance. A matrix from mocks holds "
+                "the connected part already, so remove it."
+            )
+        elif self.z is None:
+            raise InputError("`connected: analytic` needs `z`, for the linear spectrum.")
 
     def _require(self, name: str, valid: bool, expected: str) -> None:
         if not valid:
             raise InputError(f"`{name}` must be {expected}, but is {getattr(self, name)!r}.")
+
+
+def split_connected(option: Any) -> tuple[bool, Any]:
+    """Whether the option `connected` asks for the analytic part, and the file that it names."""
+    entries = option if isinstance(option, list | tuple) else [] if option is None else [option]
+    files = [entry for entry in entries if entry != ANALYTIC]
+    if len(files) > 1:
+        raise InputError(f"`connected` takes analytic, a file, or both; but is {option!r}.")
+    return len(files) < len(entries), files[0] if files else None
 
 
 def other_name_for(name: str) -> str | None:

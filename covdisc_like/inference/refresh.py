@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covdisc_like.inference.gaussian import Comparison, Gaussian
+from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.numerics.arrays import Array
 
 # A point is plausible if its χ² is within this of the best so far,
@@ -37,18 +38,19 @@ NO_CHAIN_NOTICE = (
 class _Visit(NamedTuple):
     terms: Array
     comparison: Comparison
+    theory: LinearTheory | None
 
 
 class Refresher:
     """Every `every` calls, replaces `gaussian` with that of the best plausible call among them.
 
-    `build` turns an unconvolved power into a Gaussian, or into None if it cannot.
+    `build` turns an unconvolved power and its linear theory into a Gaussian, or else into None.
     """
 
     def __init__(
         self,
         initial: Gaussian,
-        build: Callable[[Array], Gaussian | None],
+        build: Callable[[Array, LinearTheory | None], Gaussian | None],
         *,
         every: int,
         limit: int | None,
@@ -74,7 +76,7 @@ class Refresher:
             self._resumed_loglike = loglike
             self._due = self._calls + min(self._every, RESUME_CALLS)
 
-    def compare(self, terms: Array) -> Comparison:
+    def compare(self, terms: Array, theory: LinearTheory | None = None) -> Comparison:
         """Refresh if it is time, then compare the model under the covariance in force."""
         if self._calls >= self._due:
             self._try_refresh()
@@ -82,7 +84,7 @@ class Refresher:
         comparison = self.gaussian.compare(terms)
         misfit = comparison.misfit
         if misfit < (self._candidate.comparison.misfit if self._candidate else np.inf):
-            self._candidate = _Visit(terms, comparison)
+            self._candidate = _Visit(terms, comparison, theory)
             if self._best is None or misfit < self._best.comparison.misfit:
                 self._best = self._candidate
             if misfit < self._gain_mark - PLAUSIBLE_CHI2:
@@ -126,7 +128,7 @@ class Refresher:
                 "same, and is only as good as that fit.",
             )
         self._candidate = None
-        gaussian = self._build(candidate.comparison.power(candidate.terms))
+        gaussian = self._build(candidate.comparison.power(candidate.terms), candidate.theory)
         if gaussian is None:
             self._warn_once("indefinite", "A refresh was skipped: it was not positive definite.")
             self._due = self._calls + self._every
@@ -137,7 +139,7 @@ class Refresher:
         previous = self.gaussian
         if len(candidate.terms) > 1 and self._every >= _MANY_STEPS:
             gaussian.for_many_marginals()
-        renewed = [_Visit(v.terms, gaussian.compare(v.terms)) for v in (candidate, best)]
+        renewed = [v._replace(comparison=gaussian.compare(v.terms)) for v in (candidate, best)]
         before = [_loglike(previous, visit) for visit in (candidate, best)]
         after = [_loglike(gaussian, visit) for visit in renewed]
         if self._resumed_loglike is not None:

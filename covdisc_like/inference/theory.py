@@ -12,11 +12,13 @@ from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.linear import LinearPower
-from covdisc_like.models.template import read_template
+from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.typed import is_number, unquoted
 
 _EXTERNAL_K_LIMIT = 1.0
+# For a growth rate that nothing else gives.
+USUAL_OMEGA_M = 0.31
 # Enough for both ends of a dragging step, at a dozen redshifts.
 _KEPT_TABLES = 32
 _tables: OrderedDict[tuple[type[Model], str], Any] = OrderedDict()
@@ -29,6 +31,15 @@ class SlowState(NamedTuple):
 
     tables: Any
     geometry: Geometry
+    linear: LinearPower
+
+
+class LinearTheory(NamedTuple):
+    """The power on large scales, (b1 + f μ²)² P_L. `linear` is None if P_L is the template."""
+
+    b1: float
+    growth_rate: float
+    linear: LinearPower | None = None
 
 
 def shared_tables(model: type[Model], linear: LinearPower) -> Any:
@@ -47,7 +58,7 @@ def k_limit(options: Options, parameters: ParameterSet) -> float:
     if parameters.model:
         return parameters.model.k_limit
     settings = options.model_options or {}
-    _check_settings(options, ["function", "k_max"])
+    _check_settings(options, ["function", "k_max", "b1", "growth_rate"])
     limit = unquoted(settings.get("k_max", _EXTERNAL_K_LIMIT))
     if not is_number(limit) or limit <= 0:
         raise InputError(f"`model_options`: k_max must be a positive number, but is {limit!r}.")
@@ -62,6 +73,8 @@ class ModelPower:
     ) -> None:
         assert parameters.model is not None
         self._model = parameters.model(k, ells, **_model_settings(options, parameters.model))
+        if options.has_analytic_connected:
+            self._model.linear_bias({name: p.value for name, p in self._model.parameters.items()})
         self._template_tables = None
         if options.fit == "template":
             template = read_template(options.template, z=options.z or 0, cache=options.cache)
@@ -80,13 +93,13 @@ class ModelPower:
 
     def __call__(self, values: Mapping[str, float], slow: SlowState | None) -> Array:
         if slow is not None:
-            tables, geometry = slow
+            tables, geometry, _ = slow
         elif self._template_tables is None:
             raise InputError("A direct fit needs the cosmology at every point.")
         else:
             tables = self._template_tables
-            growth_rate = values["fsigma8"] / self.template_sigma8
-            geometry = Geometry(growth_rate, values["alpha_par"], values["alpha_perp"])
+            f = values["fsigma8"] / self.template_sigma8
+            geometry = Geometry(f, values["alpha_par"], values["alpha_perp"])
         if geometry != self._recent[1] or tables is not self._recent[0]:
             if geometry != self._older[1] or tables is not self._older[0]:
                 self._older = (tables, geometry, self._model.project(tables, geometry))
@@ -97,14 +110,26 @@ class ModelPower:
         terms = self._model.linear_terms(projected, values, self._linear)
         return self._to_pulls.dot(terms.reshape(len(terms), -1)).reshape(terms.shape)
 
+    def linear_theory(self, values: Mapping[str, float], slow: SlowState | None) -> LinearTheory:
+        b1 = self._model.linear_bias(values)
+        if slow is None:
+            return LinearTheory(b1, values["fsigma8"] / self.template_sigma8)
+        return LinearTheory(b1, slow.geometry.growth_rate, slow.linear)
+
 
 class ExternalPower:
     """The same, from `function(k, ells, **parameters)`."""
 
     prior_means = prior_widths = np.empty(0)
 
-    def __init__(self, function: Callable[..., Any], k: Array, ells: tuple[int, ...]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], options: Options, k: Array, ells: tuple[int, ...]
+    ) -> None:
         self._function, self._k, self._ells = function, k, ells
+        if options.has_analytic_connected:
+            self._b1 = _number_or_argument(options, function, "b1", None)
+            usual = growth_rate(options.z or 0.0, USUAL_OMEGA_M)
+            self._growth_rate = _number_or_argument(options, function, "growth_rate", usual)
 
     def __call__(self, values: Mapping[str, float], slow: SlowState | None) -> Array:
         # A copy, because a refresh may use it after the function has reused its array.
@@ -115,6 +140,25 @@ class ExternalPower:
                 f"{(len(self._ells), self._k.size)}, for the k and ells that it is given."
             )
         return power[None]
+
+    def linear_theory(self, values: Mapping[str, float], slow: SlowState | None) -> LinearTheory:
+        return LinearTheory(self._b1(values), self._growth_rate(values))
+
+
+def _number_or_argument(
+    options: Options, function: Callable[..., Any], name: str, default: float | None
+) -> Callable[[Mapping[str, float]], float]:
+    """An entry of `model_options` that is a number, or the name of the function's argument."""
+    setting = unquoted((options.model_options or {}).get(name, default))
+    arguments = dict(list(inspect.signature(function).parameters.items())[2:])
+    if is_number(setting):
+        return lambda values: setting
+    if isinstance(setting, str) and setting in arguments:
+        return lambda values: values.get(setting, arguments[setting].default)
+    raise InputError(
+        f"`connected: analytic` needs the external model's {name}. In `model_options`, set it to "
+        f"a number, or to the name of one of the function's parameters. It is {setting!r}."
+    )
 
 
 def _model_settings(options: Options, model: type[Model]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from covdisc_like.errors import InputError
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
 
@@ -62,6 +63,15 @@ class Model(ABC):
     @abstractmethod
     def power(self, projected: Any, params: Mapping[str, float]) -> Array:
         """Fast: P_ℓ(k) with shape (ell, k)."""
+
+    def linear_bias(self, params: Mapping[str, float]) -> float:
+        """The b1 with which P(k, μ) tends to (b1 + f μ²)² P_L, for the analytic connected part."""
+        if "b1" not in params:
+            raise InputError(
+                f"The analytic connected part needs the linear bias, but {type(self).__name__} has "
+                "no parameter b1. Give it the method linear_bias(params)."
+            )
+        return params["b1"]
 
     def linear_terms(
         self, projected: Any, params: Mapping[str, float], names: Sequence[str]

@@ -84,6 +84,10 @@ class Halo(Model):
     def power(self, projected: HaloNodes, params: Mapping[str, float]) -> Array:
         return self.linear_terms(projected, params, ())[0]
 
+    def linear_bias(self, params: Mapping[str, float]) -> float:
+        samples = halo_samples(params)
+        return sum(w * b for w, b in zip(samples.weights, samples.biases, strict=True))
+
     def linear_terms(
         self, projected: HaloNodes, params: Mapping[str, float], names: Sequence[str]
     ) -> Array:

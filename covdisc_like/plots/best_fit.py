@@ -20,7 +20,7 @@ def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> di
     covariances = {options.covariance if likelihood.analytic else "from the file": covariance}
     if options.covariance == "analytic" and sample.window:
         diagonal = AnalyticCovariance(options, response, diagonal=True)
-        covariances["diagonal limit"] = diagonal(evaluation.power)
+        covariances["diagonal limit"] = diagonal(evaluation.power, evaluation.theory)
     figures = {
         "fit": plot_fit(
             k, sample.split(sample.data), covariance, model, labels=labels, unconvolved=unconvolved

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,10 @@ class MatchedWindow:
 
     def for_covariance(self) -> Any:
         """A window of any geometry that holds Q_𝒲, Q_× and Q_𝒮; None for a periodic box."""
+        return self._with_covariance_windows
+
+    @cached_property
+    def _with_covariance_windows(self) -> Any:
         window = self.window
         if isinstance(window, FieldWindow):
             if self.approximate and self.shot_noise is None:

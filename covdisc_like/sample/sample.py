@@ -8,7 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.connected.analytic import AnalyticConnected
+from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.connected.positive import positive_total
+from covdisc_like.connected.survey_sums import PeriodicBox
 from covdisc_like.covariance.diagnostics import warn_unless_positive
 from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
@@ -19,6 +23,7 @@ from covdisc_like.io.covariances import ROW_KEYS, write_covariance
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.limits import check_matrix_size
+from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
@@ -103,17 +108,13 @@ class Sample:
         window = self.window if windowed else None
         return grid.from_multipoles(convolve(window, power, grid.bins, ells=ells), ells)
 
-    def covariance(
-        self, power: Power, *, connected: ConnectedCovariance | None = None, diagonal: bool = False
-    ) -> Array:
-        """The analytic covariance of the points.
+    def covariance(self, power: Power, *, diagonal: bool = False) -> Array:
+        """The analytic disconnected covariance of the points.
 
         Parameters
         ----------
         power : Power
             The unconvolved multipoles, without shot noise.
-        connected : ConnectedCovariance, optional
-            A connected part to add.
         diagonal : bool
             Take the diagonal limit (section 2.1.1), which ignores the shape of the window.
 
@@ -124,10 +125,53 @@ class Sample:
         """
         grid = self._power_grid()
         power.check_covers(grid.bins)
-        extra = 0.0 if connected is None else self.connected_matrix(connected)
-        kernel = self.kernel(power.ells, diagonal=diagonal)
-        disconnected = kernel.from_nodes(power(kernel.nodes, kernel.power_ells))
-        return warn_unless_positive(grid.cut_matrix(disconnected) + extra)
+        matrix = grid.cut_matrix(self.kernel(power.ells, diagonal=diagonal)(power))
+        # A kernel of wedges gives this warning itself.
+        return warn_unless_positive(matrix) if grid.has_multipoles else matrix
+
+    def with_connected(
+        self,
+        covariance: ArrayLike,
+        *,
+        linear: LinearPower | None = None,
+        b1: float | None = None,
+        growth_rate: float | None = None,
+        conventions: EstimatorConventions | None = None,
+        trispectrum: bool = False,
+        stored: ConnectedCovariance | None = None,
+    ) -> Array:
+        """A disconnected covariance plus the analytic connected part, a stored one, or both.
+
+        Parameters
+        ----------
+        covariance : array of shape (point, point)
+            The disconnected part.
+        linear, b1, growth_rate : optional
+            For the analytic part: the linear matter power at the sample's redshift, the linear
+            bias and f.
+        conventions, trispectrum : optional
+            As in `AnalyticConnected`.
+        stored : ConnectedCovariance, optional
+            A part that was fitted to mocks.
+
+        Returns
+        -------
+        array of shape (point, point)
+            If the analytic part would make it indefinite, the directions in which that part is
+            negative are dropped, with a warning.
+        """
+        total = np.array(frozen_array(covariance, "The covariance", shape=(len(self), len(self))))
+        if stored is not None:
+            stored.check_use(with_analytic=linear is not None)
+            factors, _ = self.connected_factors(stored)
+            total += factors.T @ factors
+        if linear is None and b1 is None and growth_rate is None:
+            return total
+        if linear is None or b1 is None or growth_rate is None:
+            raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
+        part = self.analytic_connected(linear, conventions=conventions, trispectrum=trispectrum)
+        connected = self._power_grid().cut_matrix(part(b1=b1, growth_rate=growth_rate))
+        return positive_total(total, connected)
 
     def read_covariance(
         self, path: PathLike, *, ells: Sequence[int] | None = None, bins: Bins | None = None
@@ -199,12 +243,20 @@ class Sample:
         angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
         if grid.has_multipoles:
             angles = {"ells": grid.components}
-        if window is None and grid.ell_max is not None:
-            raise InputError("A periodic box has sharp wedges only. Remove `ell_max`.")
-        if window is None or diagonal:
-            volumes, noise = (window.volumes, window.shot_noise) if window else self.survey.box()
-            return DiagonalCovariance(volumes, noise, grid.bins, power_ells=power_ells, **angles)
-        options = {"power_ells": power_ells, "cache": self.cache, **angles}
+        if window is None:
+            if grid.ell_max is not None:
+                raise InputError("A periodic box has sharp wedges only. Remove `ell_max`.")
+            return DiagonalCovariance(
+                *self.survey.box(), grid.bins, power_ells=power_ells, **angles
+            )
+        options: dict[str, Any] = {
+            "power_ells": power_ells,
+            "equations": self.equations,
+            "cache": self.cache,
+        }
+        options |= angles
+        if diagonal:
+            return DiagonalCovariance.of_window(window, grid.bins, **options)
         if grid.has_multipoles:
             return MultipoleCovariance(window, grid.bins, **options)
         from covdisc_like.covariance.wedges import WedgeCovariance  # slow to import
@@ -218,9 +270,15 @@ class Sample:
         factors = grid.from_multipoles(np.moveaxis(part.factors, 0, -1), part.ells)
         return factors.T.copy(), np.broadcast_to(part.monopole, grid.used.shape)[grid.used]
 
-    def connected_matrix(self, part: ConnectedCovariance) -> Array:
-        factors, _ = self.connected_factors(part)
-        return factors.T @ factors
+    def analytic_connected(self, linear: LinearPower, **options: Any) -> AnalyticConnected:
+        """The analytic connected part for the grid `layout.trimmed()`."""
+        grid = self._power_grid()
+        survey = self.survey.for_kernel() or PeriodicBox(*self.survey.box())
+        if grid.has_multipoles:
+            options |= {"ells": grid.components}
+        else:
+            options |= {"mu_edges": grid.mu_edges, "ell_max": grid.ell_max}
+        return AnalyticConnected(survey, grid.bins, linear, cache=self.cache, **options)
 
     @property
     def _positions(self) -> Array:

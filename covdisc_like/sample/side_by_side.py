@@ -1,11 +1,11 @@
 """A sample's covariance and its mocks', on the points that both have."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.comparison import CovarianceComparison, compare_covariances
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
@@ -33,19 +33,21 @@ class SideBySide:
         mocks: MatrixFile | None,
         *,
         power: Power | None = None,
-        connected: ConnectedCovariance | None = None,
+        connected: Mapping[str, Any],
     ) -> Self:
-        """The covariance is the `stored` one, or else the analytic one of `power`."""
+        """The covariance is the `stored` one, or else the analytic one of `power`.
+
+        `connected` holds the keyword arguments of `Sample.with_connected`.
+        """
         files = [file for file in (stored, mocks) if file is not None]
         sample, matrices = sample.shared_with(files)
         if stored is not None:
             covariance = matrices[0]
-            if connected is not None:
-                covariance = covariance + sample.connected_matrix(connected)
         elif power is not None:
-            covariance = sample.covariance(power, connected=connected)
+            covariance = sample.covariance(power)
         else:
             raise InputError("This needs `covariance`, or `window` and `power`.")
+        covariance = sample.with_connected(covariance, **connected)
         if mocks is None:
             return cls(sample, covariance, power, None, None)
         return cls(sample, covariance, power, matrices[-1], mocks.n_mocks)

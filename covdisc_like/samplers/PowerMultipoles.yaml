@@ -43,7 +43,8 @@ approximate_window: false
 # --- Model
 # kaiser, eft, halo, external, or your own class as "package.module:Class".
 model: kaiser
-# The model's own options. For external: `function` (else a Theory supplies the power), `k_max`.
+# The model's own options. For external: `function` (else a Theory supplies the power), `k_max`;
+# and for `connected: analytic`, `b1` and `growth_rate`, each a number or the name of a parameter.
 model_options: null
 # The model's highest multipole. null: 4, or the data's if higher; 8 for wedges.
 ell_max: null
@@ -66,6 +67,9 @@ template_prefix: ""
 # --- Covariance
 # analytic; its approximations diagonal and one-shape; or a matrix file, held fixed.
 covariance: analytic
+# null: the curved sky and the effective power, if `covdisc window` has counted what they need.
+# paper: the flat-sky equations of Li et al. in any case.
+equations: null
 # N > 1: refresh every N calls from the chain's neighbourhood (adaptive). This is for mcmc:
 # any other sampler, and your own calls of the model, get 1.
 # 1: the exact parameter-dependent Gaussian (for nested samplers). 0: keep the first covariance.
@@ -74,9 +78,20 @@ update_every: 100
 max_refreshes: null
 # A table of unconvolved k, P0, P2, ... for the first covariance. null: the smoothed data.
 initial_power: null
-# A low-rank connected part from `covdisc connected`, and whether it follows the current monopole.
+# The connected part. analytic: from perturbation theory, following the chain. Or a file from
+# `covdisc connected`; or [analytic, FILE], if that was fitted to what the analytic part leaves.
 connected: null
+# Whether the part from a file follows the current monopole.
 scale_connected: false
+# For the analytic part: the shot noise that your estimator subtracts. galaxies: summed over the
+# galaxies found, as in pypower and nbodykit. randoms: summed over the randoms. fixed: a constant.
+shot_noise_from: galaxies
+# And what it divides by. randoms: a sum over the randoms, scaled to the galaxies found, as in
+# nbodykit. galaxies: a sum over those. product: galaxies times randoms, as in pypower. fixed: a
+# constant. null: randoms for a survey, and product for a periodic box.
+normalisation_from: null
+# Add the tree-level trispectrum to the analytic part.
+trispectrum: false
 # The multipoles and the bins of a matrix file without a header, where its size leaves a doubt.
 covariance_ells: null
 covariance_k_edges: null

@@ -23,7 +23,15 @@ PLOTS = ("fit.png", "correlation.png", "slices.png", "signal_to_noise.png", "win
 _SAMPLE_FILES = ("covariance.txt", "power.txt", *PLOTS)
 _BEST_FIT, _COVMAT, _INPUT = "bestfit.json", "proposal.covmat", "frozen.yaml"
 # What the frozen matrix already includes, or no longer needs.
-_REFRESH_OPTIONS = ("max_refreshes", "initial_power", "connected", "scale_connected")
+_REFRESH_OPTIONS = (
+    "max_refreshes",
+    "initial_power",
+    "connected",
+    "scale_connected",
+    "shot_noise_from",
+    "normalisation_from",
+    "trispectrum",
+)
 
 
 def check_folder(

@@ -1,0 +1,56 @@
+"""The analytic connected part in a likelihood, and the linear theory that it follows."""
+
+import numpy as np
+
+from covdisc_like.connected.conventions import EstimatorConventions
+from covdisc_like.connected.positive import positive_part
+from covdisc_like.inference.options import Options
+from covdisc_like.inference.response import Response
+from covdisc_like.inference.theory import USUAL_OMEGA_M, LinearTheory
+from covdisc_like.models.template import growth_rate, read_template
+from covdisc_like.numerics.arrays import Array
+
+# Where the monopole is close to linear theory, in h/Mpc.
+_LINEAR_RANGE = (0.03, 0.1)
+_LEAST_BIAS = 0.2
+
+
+class FollowingConnected:
+    """Adds the connected part of the current b1, f and linear spectrum to a disconnected matrix.
+
+    Its basis is built for the template, or for the packaged one in a direct fit.
+    """
+
+    def __init__(self, options: Options, response: Response) -> None:
+        self._z, self._k = options.z or 0.0, response.k
+        self._reference = read_template(options.template, z=self._z)
+        self._part = response.sample.analytic_connected(
+            self._reference,
+            conventions=EstimatorConventions(options.shot_noise_from, options.normalisation_from),
+            trispectrum=options.trispectrum,
+        )
+        self._warned = False
+
+    def add_to(self, matrix: Array, theory: LinearTheory, *, quick: bool) -> None:
+        """In place, on the whole grid. `quick` is for refreshes: see `AnalyticConnected.add_to`."""
+        b1, f, linear = theory
+        if quick:
+            self._part.add_to(matrix, b1=b1, growth_rate=f, linear=linear)
+        else:
+            matrix += self._part(b1=b1, growth_rate=f, linear=linear)
+
+    def add_positive_part_to(self, matrix: Array, theory: LinearTheory) -> None:
+        """The same without its negative directions, for when the total is indefinite."""
+        b1, f, linear = theory
+        connected = self._part(b1=b1, growth_rate=f, linear=linear)
+        matrix += positive_part(connected, matrix, warn=not self._warned)
+        self._warned = True
+
+    def theory_of(self, power: Array) -> LinearTheory:
+        """For the first covariance: the b1 that gives this monopole, with the f of flat ΛCDM."""
+        f = growth_rate(self._z, USUAL_OMEGA_M)
+        k = np.linspace(*_LINEAR_RANGE, 15)
+        boost = np.interp(k, self._k, power[0]).sum() / self._reference(k).sum()
+        # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5.
+        b1 = np.sqrt(max(boost - 4 * f**2 / 45, 0.0)) - f / 3
+        return LinearTheory(max(float(b1), _LEAST_BIAS), f)
