@@ -158,7 +158,11 @@ def command(tmp_path, monkeypatch):
     ("words", "survey", "angles"),
     [
         ("", WINDOW, {}),
-        ("--statistic power-wedges --wedges 2 --ell-max 4", WINDOW, {"mu_edges": (0, 0.5, 1), "ell_max": 4}),
+        (
+            "--statistic power-wedges --wedges 2 --ell-max 4",
+            WINDOW,
+            {"mu_edges": (0, 0.5, 1), "ell_max": 4},
+        ),
         ("--statistic diagonal --volume 1e9 --shot-noise 3000", cd.PeriodicBox(1e9, 3000), {}),
     ],
 )

@@ -1,0 +1,1 @@
+"""Surveys that have no data yet."""
