@@ -30,7 +30,10 @@ from covdisc_like.window.window import EffectiveVolumes, Window, effective_volum
 # The outline is fitted between these shares of the s at which the window has fallen to half.
 # Whatever is smaller counts as a hole.
 _FIT_RANGE = (1 / 8, 1 / 2)
-_FIT_POINTS = 200
+# The parabola of a window that falls in a straight line, over its mean in that range; and how much
+# the coefficients differ between surveys.
+_TYPICAL_SHAPE = np.array([1.2, -0.6, 0.0])
+_SHAPE_SPREAD = 0.3
 _LOG_GRID = LogGrid.covering(1e-7, 1e3, 0.005, fade=0.2)
 # Below this k, in h/Mpc, the window's effect is held constant.
 _LOWEST_K = 1e-4
@@ -137,16 +140,17 @@ class _Outline:
     """
 
     def __init__(self, s: Array, table: Array) -> None:
-        self._s, self._table = s, table
-        # The median is not thrown by a noisy first row, or by the spike itself.
-        peak = np.maximum.accumulate(table[0, ::-1])[::-1]
-        size = s[peak >= np.median(peak[:3]) / 2][-1]
-        self._start = max(_FIT_RANGE[0] * size, s[0])
-        points = np.linspace(self._start, max(_FIT_RANGE[1] * size, 2 * s[0]), _FIT_POINTS)
-        values, terms = evaluate_table(s, table, points).T, self._terms(points).T
+        self._s, self._table, self._size = s, table, _size(s, table[0])
+        self._start = max(_FIT_RANGE[0] * self._size, s[0])
+        first = np.searchsorted(s, self._start)
+        rows = slice(first, max(np.searchsorted(s, _FIT_RANGE[1] * self._size), first + 4))
+        terms, widths = self._terms(s[rows]).T, np.gradient(s)[rows]
+        level = abs(float(np.average(table[0, rows], weights=widths)))
+
         self._coefficients = np.zeros((len(table), 3))
-        self._coefficients[0] = np.linalg.lstsq(terms, values[:, 0])[0]
-        self._coefficients[1:, 1:] = np.linalg.lstsq(terms[:, 1:], values[:, 1:])[0].T
+        self._coefficients[0] = _fit(terms, table[0, rows], widths, level * _TYPICAL_SHAPE, level)
+        for coefficients, values in zip(self._coefficients[1:], table[1:, rows], strict=True):
+            coefficients[1:] = _fit(terms[:, 1:], values, widths, np.zeros(2), level)
         self.at_zero = float(self._coefficients[0, 0])
         if not self.at_zero > 0:
             raise InputError(
@@ -164,4 +168,25 @@ class _Outline:
         return evaluate_table(self._s, self._table, s) - self(s)
 
     def _terms(self, s: Array) -> Array:
-        return (s / self._s[-1]) ** np.arange(3)[:, None]
+        return (s / self._size) ** np.arange(3)[:, None]
+
+
+def _size(s: Array, monopole: Array) -> float:
+    """The s at which a window that fell in a straight line would have fallen to half.
+
+    There its mean from 0 to s is 0.8 of its mean to s / 4. Means are not thrown by noise or holes.
+    """
+    areas = np.cumsum(np.r_[s[0] * monopole[0], np.diff(s) * (monopole[1:] + monopole[:-1]) / 2])
+    inner = np.interp(s / 4, np.r_[0, s], np.r_[0, areas])
+    return float(max(s[areas >= 0.8 * 4 * inner].max(initial=0), s[1]))
+
+
+def _fit(terms: Array, values: Array, widths: Array, typical: Array, level: float) -> Array:
+    """Least squares, drawn to the `typical` coefficients as far as the rows' scatter leaves room.
+
+    That makes no difference to a good window, and keeps a noisy one from a wild extrapolation.
+    """
+    terms, values = terms * np.sqrt(widths)[:, None], values * np.sqrt(widths)
+    scatter = np.std(values - terms @ np.linalg.lstsq(terms, values)[0])
+    prior = np.eye(len(typical)) * scatter / (_SHAPE_SPREAD * level)
+    return np.asarray(np.linalg.lstsq(np.vstack([terms, prior]), np.r_[values, prior @ typical])[0])
