@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Sequence
 from copy import copy
-from typing import Self
+from itertools import product
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,8 @@ from covdisc_like.covariance.equations import chosen_effective_power, follows_pa
 from covdisc_like.covariance.machinery.couplings import Couplings, flat_order_windows
 from covdisc_like.covariance.machinery.curved_sky import CurvedSky, Turning, turning_pairs
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
-from covdisc_like.covariance.machinery.quadratic_form import QuadraticForm
+from covdisc_like.covariance.machinery.quadratic_form import FormArrays, QuadraticForm
+from covdisc_like.covariance.machinery.refresh_form import RefreshForm, suits_refresh_form
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_array
@@ -29,6 +31,9 @@ log = logging.getLogger(__name__)
 # A bin gets two polynomials, and one more for each such width, to follow the baryon wiggles.
 _WIDTH_PER_DEGREE = 0.0051
 _MAX_DEGREES = 32
+# A chain refreshes from points whose power differs by per cents, so it can bear more tolerance.
+_REFRESH_LATITUDE = 5
+_REFRESH_REACHES = (3, 5, 8, 13)
 # A guess for the progress bar: three steps to set up, and the rest to take in more neighbours.
 _BUILD_STEPS = 10
 
@@ -90,20 +95,21 @@ class MultipoleCovariance(CovarianceKernel):
         mixing = frozen_array(mixing, "mixing", shape=(len(mixing), len(self.ells)))
         check_matrix_size(len(bins), len(mixing))
 
-        degrees = min(2 + int(np.ceil(bins.widths.max() / _WIDTH_PER_DEGREE)), _MAX_DEGREES)
-        self.nodes, weights = bins.quadrature(degrees + 1)
-        self._projector = (bin_polynomials(bins, self.nodes, degrees) * weights[:, None]).mT.copy()
+        self._degrees = min(2 + int(np.ceil(bins.widths.max() / _WIDTH_PER_DEGREE)), _MAX_DEGREES)
+        self.nodes, weights = bins.quadrature(self._degrees + 1)
+        polynomials = bin_polynomials(bins, self.nodes, self._degrees)
+        self._projector = (polynomials * weights[:, None]).mT.copy()
 
         # Each component weights the modes by F(μ), and F P has the multipoles L.
+        self._filters = mixing * (2 * np.array(self.ells) + 1)
         self._orders = even_ells(self.ells[-1] + self.power_ells[-1])
-        filters = mixing * (2 * np.array(self.ells) + 1)
-        product = triple_means(self.ells, self.power_ells, self._orders)
-        product *= 2 * np.array(self._orders) + 1
-        self._product = np.einsum("cl,lpL->cLp", filters, product).reshape(-1, product.shape[1])
-        self._n_signal = len(self._orders) * degrees
-        n_channels = self._n_signal + len(self.ells)
-        self._means = np.r_[0 : self._n_signal : degrees, self._n_signal : n_channels]
-        self._noise_amplitudes = np.tile(filters, (len(bins), 1, 1))
+        n_signal = len(self._orders) * self._degrees
+        self._means = np.r_[0 : n_signal : self._degrees, n_signal : n_signal + len(self.ells)]
+        self._to_channels = self._channel_matrix()
+        self._trial = self._coefficients_of(
+            _trial_power(self.nodes, self.power_ells, window.shot_noise)
+        )
+        self._tolerance = tolerance
 
         self.effective_power = chosen_effective_power(window, equations)
         sights = None if follows_paper(window, equations) else self._usable_sights(window)
@@ -113,22 +119,43 @@ class MultipoleCovariance(CovarianceKernel):
         key = [window.s, window.signal, window.cross, window.noise, window.w0, window.s0]
         key += [bins.lower, bins.upper, self.ells, self.power_ells, mixing, float(tolerance)]
         key += [sights.signal, sights.cross, sights.noise] if sights else []
-        arrays = cached(
-            "covariance-kernel",
-            key,
-            lambda: self._build(window, sights, degrees, tolerance),
-            folder=cache,
+        stored = cached(
+            "covariance-kernel", key, lambda: self._build(window, sights, tolerance), folder=cache
         )
-        self._form = self._quadratic_form(arrays)
+        self._arrays = FormArrays(**stored)
+        self._form = self._quadratic_form(self._arrays)
+        self._refresh_form: RefreshForm | None = None
 
     def from_nodes(self, power: Array) -> Array:
-        return self._form(*self._amplitudes_of(power))
+        coefficients = self._coefficients_of(power)
+        if self._refresh_form is not None:
+            return self._refresh_form(coefficients)
+        return self._form(*self._amplitudes_of(coefficients))
 
     def for_refreshes(self) -> Self:
+        """The kernel in single precision and, for a version 2 window, at 5 times the tolerance."""
         # Between refreshes the kernel leaves the processor's cache, so its size sets their cost.
-        single = copy(self)
-        single._form = self._form.in_single_precision()
-        return single
+        quick = copy(self)
+        sizes = len(self.bins), len(self._filters), len(self.power_ells) + 1
+        if self.effective_power is not None and suits_refresh_form(*sizes):
+            quick._refresh_form = self._narrowest_refresh_form()
+            quick._projector = self._projector.astype(np.float32)
+        else:
+            quick._form = self._quadratic_form(self._arrays.in_single_precision())
+        return quick
+
+    def _narrowest_refresh_form(self) -> RefreshForm:
+        """The first that is accurate for the trial spectrum; the whole if that is singular."""
+        to_channels = self._to_channels.reshape(len(self._to_channels), len(self._filters), -1)
+        form = RefreshForm(self._arrays, to_channels, self._means, self._pairs, self._degrees)
+        trial: Any = self._trial.astype(np.float32)
+        whole = form(trial)
+        margin = _REFRESH_LATITUDE * self._tolerance * whole
+        for second_order, reach in product((False, True), _REFRESH_REACHES):
+            narrow = form.narrowed(min(reach, self._arrays.reach), second_order=second_order)
+            if _is_within(narrow(trial) - whole, margin):
+                return narrow
+        return form
 
     def _usable_sights(self, window: Window) -> SightWindows | None:
         if window.sights is not None and window.sights.order < self._orders[-1]:
@@ -141,57 +168,58 @@ class MultipoleCovariance(CovarianceKernel):
             return None
         return window.sights
 
-    def _quadratic_form(self, arrays: Arrays) -> QuadraticForm:
-        return QuadraticForm(**arrays, means=self._means, pairs=self._pairs)
+    def _channel_matrix(self) -> Array:
+        """From a bin's coefficients (power ell × degree), then a 1, to its component × channel."""
+        products = triple_means(self.ells, self.power_ells, self._orders)
+        products *= 2 * np.array(self._orders) + 1
+        signal = np.einsum("cl,lpL,de->pdcLe", self._filters, products, np.eye(self._degrees))
+        signal = signal.reshape(len(self.power_ells) * self._degrees, len(self._filters), -1)
+        matrix = np.pad(signal, [(0, 1), (0, 0), (0, len(self.ells))])
+        matrix[-1, :, -len(self.ells) :] = self._filters
+        return matrix.reshape(len(matrix), -1)
 
-    def _amplitudes_of(self, power: Array) -> tuple[Array, Array]:
+    def _coefficients_of(self, power: Array) -> Array:
+        """For each bin, the coefficients of its polynomials (power ell × degree), and then a 1."""
+        n_bins = len(self._projector)
+        coefficients = np.ones((n_bins, len(self._to_channels)), self._projector.dtype)
+        coefficients[:, :-1] = (power.swapaxes(0, 1) @ self._projector).reshape(n_bins, -1)
+        return coefficients
+
+    def _amplitudes_of(self, coefficients: Array) -> tuple[Array, Array]:
         """The amplitudes (bin, component, channel), and the sources (source, bin) of `Turning`."""
-        coefficients = power.swapaxes(0, 1) @ self._projector
-        signal = (self._product @ coefficients).reshape(len(coefficients), -1, self._n_signal)
-        sources = np.ones((len(power) + 1, len(signal)))
-        sources[:-1] = coefficients[..., 0].T
-        return np.concatenate([signal, self._noise_amplitudes], axis=2), sources
+        amplitudes = coefficients.dot(self._to_channels)
+        amplitudes = amplitudes.reshape(len(amplitudes), len(self._filters), -1)
+        return amplitudes, coefficients[:, :: self._degrees].T
 
-    def _build(
-        self, window: Window, sights: SightWindows | None, degrees: int, tolerance: float
-    ) -> Arrays:
-        n_bins, n_components, n_noise = self._noise_amplitudes.shape
-        n_channels = self._n_signal + n_noise
-        far_bytes = 8 * n_bins**2 * len(self._means) * len(self._orders)
-        check_kernel_bytes(2 * far_bytes)
+    def _quadratic_form(self, arrays: FormArrays) -> QuadraticForm:
+        return QuadraticForm(arrays, self._means, self._pairs)
+
+    def _build(self, window: Window, sights: SightWindows | None, tolerance: float) -> Arrays:
+        n_bins = len(self.bins)
+        check_kernel_bytes(2 * 8 * n_bins**2 * len(self._means) * len(self._orders))
+        trial = self._amplitudes_of(self._trial)
         with slow_build_bar("the covariance kernel", _BUILD_STEPS) as bar:
-            couplings, turning = self._couplings(window, sights, degrees)
+            couplings, turning = self._couplings(window, sights)
             bar.update()
-            arrays = self._far_part(couplings)
+            arrays = self._without_neighbours(couplings)
             bar.update()
-            trial = self._amplitudes_of(
-                _trial_power(self.nodes, self.power_ells, window.shot_noise)
-            )
             exact = couplings.covariance(trial[0])
             margin = tolerance * _positive_metric(exact)
             bar.update()
-
-            arrays["near"] = np.empty((n_bins, n_channels, 0, n_channels))
-            arrays["turning"] = np.empty((len(self._pairs), n_components, n_components, n_bins, 0))
-            bytes_per_offset = 16 * n_bins * (n_channels**2 + len(self._pairs) * n_components**2)
-            while True:
-                done = arrays["near"].shape[2]
-                reach = min(n_bins, done + max(2, done // 3)) if tolerance else n_bins
-                check_kernel_bytes(far_bytes + reach * bytes_per_offset)
-                self._widen(arrays, couplings, turning, reach)
-                # The turning has no exact value to compare with, so its outermost term stands in
-                # for those that are left out.
-                outermost = arrays["turning"] * (np.arange(reach) == reach - 1)
-                error = self._quadratic_form(arrays | {"turning": outermost})(*trial) - exact
-                if reach == n_bins or (
-                    _is_positive(margin + error) and _is_positive(margin - error)
-                ):
-                    return arrays
+            while arrays.reach < n_bins:
+                reach = arrays.reach + max(2, arrays.reach // 3) if tolerance else n_bins
+                arrays = self._widened(arrays, couplings, turning, min(reach, n_bins))
+                # `exact` has no turning, so the outermost stands in for all that is left out.
+                outermost = arrays.turning * (np.arange(arrays.reach) == arrays.reach - 1)
+                matrix = self._quadratic_form(arrays._replace(turning=outermost))(*trial)
+                if _is_within(matrix - exact, margin):
+                    break
                 bar.total = max(bar.total, bar.n + 2)
                 bar.update()
+        return arrays._asdict()
 
     def _couplings(
-        self, window: Window, sights: SightWindows | None, degrees: int
+        self, window: Window, sights: SightWindows | None
     ) -> tuple[Couplings, Turning | None]:
         sky = None if sights is None else CurvedSky(sights, window.s, self._orders)
         couplings = Couplings(
@@ -200,36 +228,44 @@ class MultipoleCovariance(CovarianceKernel):
             self.bins,
             orders=self._orders,
             noise_orders=self.ells,
-            degrees=degrees,
+            degrees=self._degrees,
         )
         if sky is None or not self._pairs:
             return couplings, None
-        series = self._noise_amplitudes[0] @ np.equal.outer(self.ells, even_ells(self.ells[-1]))
+        series = self._filters @ np.equal.outer(self.ells, even_ells(self.ells[-1]))
         return couplings, Turning(sky, couplings, series, self.power_ells)
 
-    def _far_part(self, couplings: Couplings) -> Arrays:
-        """The couplings of all the bin means, as `QuadraticForm` takes them."""
-        means, filters = couplings.of_means(), self._noise_amplitudes[0]
+    def _without_neighbours(self, couplings: Couplings) -> FormArrays:
+        means, filters = couplings.of_means(), self._filters
+        n_bins, n_channels = len(self.bins), self._means[-1] + 1
         noise = np.einsum("cl,iljm,dm->cidj", filters, means.noise, filters, optimize=True)
-        noise = noise.reshape(len(filters) * len(self.bins), -1)
-        far = np.concatenate([means.signal / 2, means.cross], axis=1)
-        return {"far": far, "noise": (noise + noise.T) / 2}
+        noise = noise.reshape(len(filters) * n_bins, -1)
+        return FormArrays(
+            far=np.concatenate([means.signal / 2, means.cross], axis=1),
+            noise=(noise + noise.T) / 2,
+            near=np.empty((n_bins, n_channels, 0, n_channels)),
+            turning=np.empty((len(self._pairs), len(filters), len(filters), n_bins, 0)),
+        )
 
-    def _widen(
-        self, arrays: Arrays, couplings: Couplings, turning: Turning | None, reach: int
-    ) -> None:
-        """Extend the couplings of neighbours to all bins that are fewer than `reach` apart."""
-        done = arrays["near"].shape[2]
+    def _widened(
+        self, arrays: FormArrays, couplings: Couplings, turning: Turning | None, reach: int
+    ) -> FormArrays:
+        """With the couplings of all the bins that are fewer than `reach` apart."""
+        n_bins, n_channels, done, _ = arrays.near.shape
+        per_offset = n_bins * n_channels**2 + np.prod(arrays.turning.shape[:-1])
+        check_kernel_bytes(arrays.far.nbytes + 16.0 * reach * per_offset)
         near = couplings.of_neighbours(done, reach)
         near[:, self._means[:, None], :, self._means] = 0  # `far` and `noise` hold these
-        turned = np.zeros((*arrays["turning"].shape[:-1], reach - done))
+        turned = np.zeros((*arrays.turning.shape[:-1], reach - done))
         if turning is not None:
             turned = turning.of_neighbours(done, reach)
         if not done:
             near[:, :, 0] /= 2
             turned[..., 0] /= 2
-        arrays["near"] = np.concatenate([arrays["near"], near], axis=2)
-        arrays["turning"] = np.concatenate([arrays["turning"], turned], axis=-1)
+        return arrays._replace(
+            near=np.concatenate([arrays.near, near], axis=2),
+            turning=np.concatenate([arrays.turning, turned], axis=-1),
+        )
 
 
 def _trial_power(k: Array, ells: Sequence[int], shot_noise: float) -> Array:
@@ -247,6 +283,11 @@ def _positive_metric(matrix: Array) -> Array:
         if _is_positive(metric):
             return metric
     return np.diag(np.abs(matrix.diagonal()))
+
+
+def _is_within(error: Array, margin: Array) -> bool:
+    """Whether the error is smaller than the margin along every direction."""
+    return _is_positive(margin + error) and _is_positive(margin - error)
 
 
 def _is_positive(matrix: Array) -> bool:

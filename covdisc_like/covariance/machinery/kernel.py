@@ -99,7 +99,7 @@ class GriddedKernel:
         return self._kernel.from_nodes(power.dot(self._to_nodes).reshape(self._shape))
 
     def for_refreshes(self) -> Self:
-        """The same to about 10⁻⁶ and faster, but too rough for a minimiser's finite differences."""
+        """A faster version, which is too rough for a minimiser's finite differences."""
         quick = copy(self)
         quick._kernel = self._kernel.for_refreshes()
         if self._to_effective is not None and quick._kernel is not self._kernel:

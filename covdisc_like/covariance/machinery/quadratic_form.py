@@ -1,41 +1,59 @@
 """The covariance as a quadratic form in channel amplitudes: the one step of a refresh."""
 
 from collections.abc import Sequence
-from copy import copy
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from covdisc_like.numerics.arrays import Array
 
 
-class QuadraticForm:
-    """C = A + Aᵀ + `noise`, where A sums two sets of couplings.
+class FormArrays(NamedTuple):
+    """The couplings of C = A + Aᵀ + `noise`, halved wherever A and Aᵀ would count a term twice.
 
-    `far`, of shape (bin, mean channel, bin, L), couples the bin means of all pairs of bins.
-    `near`, of shape (bin, channel, offset, channel), adds the variation of the power inside the
-    bins, for neighbours only. Both are halved wherever A and Aᵀ would count a term twice.
-    `turning`, of shape (pair, component, component, bin, offset), is what a curved sky adds between
-    neighbours for each of the `pairs` of sources; see `curved_sky.Turning`.
-    The arithmetic is done in their precision.
+    Attributes
+    ----------
+    far : (bin, mean channel, bin, L)
+        Couples the bin means of all pairs of bins.
+    noise : (point, point)
+        The P_shot² term.
+    near : (bin, channel, offset, channel)
+        Adds the variation of the power inside the bins, between a bin and the next few.
+    turning : (pair, component, component, bin, offset)
+        What a curved sky adds between a bin and the last few; see `curved_sky.Turning`.
+    """
+
+    far: Array
+    noise: Array
+    near: Array
+    turning: Array
+
+    @property
+    def reach(self) -> int:
+        """Bins that are fewer than this apart are neighbours."""
+        return self.near.shape[2]
+
+    def in_single_precision(self) -> Self:
+        single: list[Any] = [array.astype(np.float32) for array in self]
+        return type(self)(*single)
+
+
+class QuadraticForm:
+    """Evaluates `arrays`, in their own precision.
+
+    `means` lists the channels that are bin means, and `pairs` the sources of each turning term.
     """
 
     def __init__(
-        self,
-        far: Array,
-        near: Array,
-        noise: Array,
-        turning: Array,
-        *,
-        means: np.ndarray,
-        pairs: Sequence[tuple[int, int]],
+        self, arrays: FormArrays, means: np.ndarray, pairs: Sequence[tuple[int, int]]
     ) -> None:
-        n_bins, n_channels, n_offsets, _ = near.shape
-        size = len(noise)
+        n_bins, n_channels, n_offsets, _ = arrays.near.shape
+        size = len(arrays.noise)
         n_components = size // n_bins
-        self._far = far.reshape(n_bins, len(means), -1)
-        self._near = near.reshape(n_bins, n_channels, -1)
-        self._noise, self._means, self._n_orders = noise, means, far.shape[-1]
+        self._far = arrays.far.reshape(n_bins, len(means), -1)
+        self._near = arrays.near.reshape(n_bins, n_channels, -1)
+        self._turning = arrays.turning.reshape(len(pairs), n_components**2, n_bins * n_offsets)
+        self._noise, self._means, self._n_orders = arrays.noise, means, arrays.far.shape[-1]
 
         # Bin j meets bin i = j - offset. Where that is negative it wraps to a coupling past the
         # last bin, which is zero.
@@ -43,9 +61,7 @@ class QuadraticForm:
         i = (j - offset) % n_bins
         self._regrouped = ((i * n_components + row) * n_offsets + offset)[..., 0].ravel()
         self._targets = ((row * n_bins + i) * size + column * n_bins + j).ravel()
-
-        self._turning = turning.reshape(len(turning), n_components**2, n_bins * n_offsets)
-        # Where the two factors of each term are in the sources, of shape (source, bin).
+        # Where the two factors of each turning term are, in the flattened sources.
         first, second = n_bins * np.array(pairs, dtype=int).reshape(-1, 2).T[..., None]
         self._factors = np.array([first + i[:, 0, :, 0].ravel(), second + j[:, 0, :, 0].ravel()])
 
@@ -64,12 +80,6 @@ class QuadraticForm:
         matrix = half + half.T
         matrix += self._noise
         return matrix.astype(float, copy=False)
-
-    def in_single_precision(self) -> Self:
-        single = copy(self)
-        for name in ("_far", "_near", "_noise", "_turning"):
-            setattr(single, name, getattr(self, name).astype(np.float32))
-        return single
 
     def _of_means(self, means: Array) -> Array:
         n_bins, n_components, _ = means.shape
