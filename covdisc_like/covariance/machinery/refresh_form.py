@@ -63,7 +63,8 @@ class RefreshForm:
         sources = coefficients.take(self._sources, axis=1)
         # half[i, block, j] = Σ_ab sources[i, a] far[i, a, b, block, j] sources[j, b]
         rows = (sources[:, None] @ self._far).reshape(n_bins, len(self._sources), -1)
-        half = np.einsum("ibn,bn->in", rows, np.tile(sources.T, len(self._blocks[0])), order="C")
+        columns = np.tile(sources.T.copy(), len(self._blocks[0]))
+        half = np.einsum("ibn,bn->in", rows, columns).ravel()
 
         # The same for the variations of bin i, with the partners of the bins j around it.
         variations = coefficients.take(self._variations, axis=1)
@@ -71,7 +72,7 @@ class RefreshForm:
         rows = rows.reshape(*self._partners.shape[:2], -1, n_bins)
         band = np.einsum("bdci,bdi->dci", rows, coefficients.take(self._partners)).ravel()
         for chosen, targets in self._scatter:
-            half.ravel()[targets] += band.take(chosen)
+            half[targets] += band.take(chosen)
 
         half = half.reshape(n_bins, -1, n_bins)
         matrix = np.empty((self._n_components, n_bins, self._n_components, n_bins))
@@ -113,7 +114,7 @@ class RefreshForm:
         shares = np.where(np.isin(partners, self._sources), 1, 0.5)[:, None, None]
         left, right = to_channels[self._variations], shares * to_channels[partners]
         couplings = np.einsum("axc,icdl,byl->iabdxy", left, both_sides, right, optimize=True)
-        self._near = couplings.astype(np.float32).reshape(n_bins, len(left), -1)
+        self._near = couplings.astype(np.float32, order="C").reshape(n_bins, len(left), -1)
 
         n_components = self._n_components
         offset, x, y, i = np.indices((offsets.size, n_components, n_components, n_bins))
