@@ -8,15 +8,11 @@ from typing import Any
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
-from covdisc_like.models.base import Model, Parameter
+from covdisc_like.models.base import GROWTH_AND_ALPHAS, Model, Parameter
 from covdisc_like.models.registry import model_class
 from covdisc_like.typed import is_pair, unquoted
 
-TEMPLATE_PARAMETERS = {
-    "fsigma8": Parameter(0.45, r"f\sigma_8", step=0.03, uniform=(0.0, 1.2)),
-    "alpha_par": Parameter(1.0, r"\alpha_\parallel", step=0.02, uniform=(0.7, 1.3)),
-    "alpha_perp": Parameter(1.0, r"\alpha_\perp", step=0.015, uniform=(0.7, 1.3)),
-}
+TEMPLATE_PARAMETERS = GROWTH_AND_ALPHAS
 DIAGNOSTICS = {"true_chi2": r"\chi^2", "ln_det_cov": r"\ln\det C"}
 
 
@@ -24,16 +20,23 @@ class ParameterSet:
     """A model's parameters, sorted into those sampled or fixed and those marginalised.
 
     `names` maps each input's name in the sampler to its name in the model. `defaults` holds the
-    priors of the inputs, by sampler name; an external function's inputs have none.
+    priors of the inputs, by sampler name; an external function's inputs have none. With
+    `has_broadband`, further terms that have no names are integrated out.
     """
 
     def __init__(self, options: Options) -> None:
         self.model = None if options.model == "external" else _model(options.model)
-        own = dict(self.model.parameters) if self.model else {}
-        self.marginalised = _marginalised(options, own)
+        settings = options.model_options or {}
+        own = dict(self.model.nuisance_parameters(settings)) if self.model else {}
+        self.has_broadband = self.model is not None and self.model.is_standard_ruler
+        if self.has_broadband:
+            _check_standard_ruler(options)
+        self.marginalised = _marginalised(options, own, has_broadband=self.has_broadband)
         groups = [(options.prefix, {n: p for n, p in own.items() if n not in self.marginalised})]
         if self.model and options.fit == "template":
-            groups.insert(0, (options.template_prefix, TEMPLATE_PARAMETERS))
+            groups.insert(
+                0, (options.template_prefix, dict(self.model.template_parameters(settings)))
+            )
         self.names = {prefix + name: name for prefix, group in groups for name in group}
         self.defaults = {
             prefix + name: replace(parameter, latex=_labelled(parameter.latex, prefix))
@@ -89,12 +92,27 @@ def _model(name: str) -> type[Model]:
         raise InputError(f"`model`: {error} Or use `external`.") from None
 
 
-def _marginalised(options: Options, own: Mapping[str, Parameter]) -> dict[str, Parameter]:
+def _check_standard_ruler(options: Options) -> None:
+    if options.fit == "direct":
+        raise InputError(
+            f"`model: {options.model}` measures distances over the sound horizon with a fixed "
+            "template. Remove `fit: direct`, and compare its alphas with your cosmology's."
+        )
+    if options.correction == "sellentin-heavens":
+        raise InputError(
+            f"`model: {options.model}` integrates out its broadband, which needs a Gaussian "
+            "likelihood. Use `correction: hartlap`."
+        )
+
+
+def _marginalised(
+    options: Options, own: Mapping[str, Parameter], *, has_broadband: bool
+) -> dict[str, Parameter]:
     linear = {name: p for name, p in own.items() if p.linear}
     chosen: Any = options.marginalise or {}
     if chosen is True:
         chosen = [name for name, p in linear.items() if p.gaussian]
-        if not chosen:
+        if not chosen and not has_broadband:
             raise InputError(f"`marginalise`: the model {options.model} has no linear parameters.")
     if isinstance(chosen, list | tuple) and all(isinstance(name, str) for name in chosen):
         chosen = dict.fromkeys(chosen)

@@ -8,15 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covdisc_like.errors import InputError
+from covdisc_like.inference.broadband import broadband_terms
+from covdisc_like.inference.inputs import sample_of
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.sample.layout import Layout
 from covdisc_like.typed import is_number, unquoted
 
 _EXTERNAL_K_LIMIT = 1.0
+_NUMBER_TYPES = (int, float, float | None, "int", "float")
 # For a growth rate that nothing else gives.
 USUAL_OMEGA_M = 0.31
 # Enough for both ends of a dragging step, at a dozen redshifts.
@@ -66,30 +70,50 @@ def k_limit(options: Options, parameters: ParameterSet) -> float:
 
 
 class ModelPower:
-    """Calling it gives the terms that a Gaussian compares with the data."""
+    """Calling it gives the terms that a Gaussian compares with the data.
+
+    The pulls are the marginalised parameters, then the terms of any broadband. That spans the
+    fitted points, whose `layout` is read from the options if it is not given.
+    """
 
     def __init__(
-        self, options: Options, parameters: ParameterSet, k: Array, ells: tuple[int, ...]
+        self,
+        options: Options,
+        parameters: ParameterSet,
+        k: Array,
+        ells: tuple[int, ...],
+        layout: Layout | None = None,
     ) -> None:
         assert parameters.model is not None
         self._model = parameters.model(k, ells, **_model_settings(options, parameters.model))
         if options.has_analytic_connected:
+            if self._model.is_reconstructed:
+                raise InputError(
+                    "`connected: analytic` describes galaxies before reconstruction, which removes "
+                    "much of that coupling. Remove it, or give a part fitted to reconstructed "
+                    "mocks with `covdisc connected`."
+                )
             self._model.linear_bias({name: p.value for name, p in self._model.parameters.items()})
         self._template_tables = None
+        self._broadband = np.empty((0, len(ells), k.size))
         if options.fit == "template":
             template = read_template(options.template, z=options.z or 0, cache=options.cache)
             self.template_sigma8 = template.sigma8
             self._template_tables = shared_tables(parameters.model, template)
+            self._fiducial_growth_rate = growth_rate(options.z or 0, USUAL_OMEGA_M)
+            if parameters.has_broadband:
+                layout = layout or sample_of(options).layout
+                self._broadband = broadband_terms(layout, template, k, ells)
         # The last two projections, since dragging alternates between two.
         self._recent: _Projected = (None, None, None)
         self._older: _Projected = (None, None, None)
 
         self._linear = tuple(parameters.marginalised)
         priors = np.reshape([p.gaussian or () for p in parameters.marginalised.values()], (-1, 2))
-        self.prior_means, self.prior_widths = priors.T
-        self._to_pulls = np.block(
-            [[np.zeros((len(priors), 1)), np.diag(self.prior_widths)], [1.0, self.prior_means]]
-        )
+        means, widths = priors.T
+        self._to_pulls = np.block([[np.zeros((len(priors), 1)), np.diag(widths)], [1.0, means]])
+        self.prior_means = np.append(means, np.zeros(len(self._broadband)))
+        self.prior_widths = np.append(widths, np.ones(len(self._broadband)))
 
     def __call__(self, values: Mapping[str, float], slow: SlowState | None) -> Array:
         if slow is not None:
@@ -98,23 +122,36 @@ class ModelPower:
             raise InputError("A direct fit needs the cosmology at every point.")
         else:
             tables = self._template_tables
-            f = values["fsigma8"] / self.template_sigma8
-            geometry = Geometry(f, values["alpha_par"], values["alpha_perp"])
+            geometry = self._template_geometry(values)
         if geometry != self._recent[1] or tables is not self._recent[0]:
             if geometry != self._older[1] or tables is not self._older[0]:
                 self._older = (tables, geometry, self._model.project(tables, geometry))
             self._recent, self._older = self._older, self._recent
         projected = self._recent[2]
-        if not self._linear:
-            return self._model.power(projected, values)[None]
-        terms = self._model.linear_terms(projected, values, self._linear)
-        return self._to_pulls.dot(terms.reshape(len(terms), -1)).reshape(terms.shape)
+        if self._linear:
+            terms = self._model.linear_terms(projected, values, self._linear)
+            terms = self._to_pulls.dot(terms.reshape(len(terms), -1)).reshape(terms.shape)
+        else:
+            terms = self._model.power(projected, values)[None]
+        if len(self._broadband):
+            return np.concatenate([terms[:-1], self._broadband, terms[-1:]])
+        return terms
 
-    def linear_theory(self, values: Mapping[str, float], slow: SlowState | None) -> LinearTheory:
+    def linear_theory(
+        self, values: Mapping[str, float], slow: SlowState | None
+    ) -> LinearTheory | None:
+        """None if a broadband hides the bias, which is then taken from the fitted monopole."""
+        if len(self._broadband):
+            return None
         b1 = self._model.linear_bias(values)
         if slow is None:
-            return LinearTheory(b1, values["fsigma8"] / self.template_sigma8)
+            return LinearTheory(b1, self._template_geometry(values).growth_rate)
         return LinearTheory(b1, slow.geometry.growth_rate, slow.linear)
+
+    def _template_geometry(self, values: Mapping[str, float]) -> Geometry:
+        return self._model.template_geometry(
+            values, self.template_sigma8, self._fiducial_growth_rate
+        )
 
 
 class ExternalPower:
@@ -168,7 +205,7 @@ def _model_settings(options: Options, model: type[Model]) -> dict[str, Any]:
     settings = dict(options.model_options or {})
     for name, value in settings.items():
         argument = arguments[name]
-        if is_number(argument.default) or argument.annotation in (int, float, "int", "float"):
+        if is_number(argument.default) or argument.annotation in _NUMBER_TYPES:
             settings[name] = unquoted(value)
     return settings
 

@@ -36,6 +36,16 @@ class Parameter:
     linear: bool = False
 
 
+ALPHAS = {
+    "alpha_par": Parameter(1.0, r"\alpha_\parallel", step=0.02, uniform=(0.7, 1.3)),
+    "alpha_perp": Parameter(1.0, r"\alpha_\perp", step=0.015, uniform=(0.7, 1.3)),
+}
+GROWTH_AND_ALPHAS = {
+    "fsigma8": Parameter(0.45, r"f\sigma_8", step=0.03, uniform=(0.0, 1.2)),
+    **ALPHAS,
+}
+
+
 class Model(ABC):
     """Unconvolved P_ℓ(k), without Poisson shot noise, at fixed `k` and `ells`.
 
@@ -46,10 +56,29 @@ class Model(ABC):
     parameters: ClassVar[Mapping[str, Parameter]]
     # The window draws on power above the last bin; the model is never asked past this k.
     k_limit: ClassVar[float]
+    # Whether only the wiggles are to be trusted. The likelihood then adds a free broadband.
+    is_standard_ruler: ClassVar[bool] = False
+    is_reconstructed: bool = False
 
     def __init__(self, k: Array, ells: tuple[int, ...]) -> None:
         self.k = k
         self.ells = ells
+
+    @classmethod
+    def nuisance_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
+        """`parameters`, for a model that is given these `model_options`."""
+        return cls.parameters
+
+    @classmethod
+    def template_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
+        """What a template fit samples in place of a cosmology."""
+        return GROWTH_AND_ALPHAS
+
+    def template_geometry(
+        self, params: Mapping[str, float], sigma8: float, fiducial_growth_rate: float
+    ) -> Geometry:
+        """The geometry that those parameters stand for, with a template of this `sigma8`."""
+        return Geometry(params["fsigma8"] / sigma8, params["alpha_par"], params["alpha_perp"])
 
     @classmethod
     @abstractmethod

@@ -15,9 +15,9 @@ from covdisc_like.models.kaiser import Kaiser
 from covdisc_like.models.registry import model_class, model_names
 
 
-@pytest.fixture(scope="module", params=["kaiser", "eft", "halo"])
+@pytest.fixture(scope="module", params=["kaiser", "bao", "eft", "halo"])
 def built(request, linear):
-    if request.param != "kaiser":
+    if request.param in ("eft", "halo"):
         pytest.importorskip("velocileptors")
     model = model_class(request.param)
     return model(np.geomspace(1e-4, model.k_limit, 40), (0, 2, 4, 6)), model.tabulate(linear)
@@ -48,7 +48,7 @@ def test_is_finite_throughout_the_priors(built, data):
 def test_linear_terms_rebuild_the_power(built, data):
     model, tables = built
     linear = [name for name, parameter in model.parameters.items() if parameter.linear]
-    names = data.draw(st.lists(st.sampled_from(linear), unique=True))
+    names = data.draw(st.lists(st.sampled_from(linear), unique=True)) if linear else []
     params = {name: 1.1 * value + 0.3 for name, value in start_values(model).items()}
     projected = model.project(tables, Geometry(0.7, 1.05, 0.97))
     terms = model.linear_terms(projected, params, names)
@@ -78,14 +78,14 @@ def test_sampled_parameters_start_inside_their_priors(built):
 
 
 def test_finds_models_by_name_and_by_path():
-    assert {"eft", "halo", "kaiser"} <= set(model_names())
+    assert {"bao", "eft", "halo", "kaiser"} <= set(model_names())
     assert model_class("kaiser") is model_class("covdisc_like.models.kaiser:Kaiser") is Kaiser
 
 
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("tns", "Unknown model 'tns'. Choose from eft, .*halo, kaiser"),
+        ("tns", "Unknown model 'tns'. Choose from bao, eft, .*halo, kaiser"),
         ("base", "Unknown model"),
         (None, "Unknown model"),
         ("no_such_package:Model", "did not import: No module named"),
