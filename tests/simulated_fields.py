@@ -20,6 +20,7 @@ SPECTRA = (("a", "a"), ("a", "b"), ("b", "b"))
 ALPHA = 0.1
 SHARED = 0.6  # of the sparser tracer's galaxies at each place, those that are in both samples
 CORRELATION = 0.7  # between the two tracers' signals
+_TILT = Rotation.from_euler("xyz", [0.55, 0.37, 0.2]).as_matrix()
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Survey:
     In three dimensions the last axis is the line of sight, and `depth` flattens the survey along
     it. In two, tracer b is a continuous field with uniform noise. The spectrum is a Gaussian in k,
     with correlations over a cell or two; `peaked` gives it the turnover of a galaxy spectrum.
+    `reach` lengthens the correlations, and thins the galaxies to match. `holes` is the share of the
+    lattice's cells that are masked at random.
     """
 
     dimension: int
@@ -36,6 +39,8 @@ class Survey:
     cell: float
     depth: float = 0.7
     peaked: bool = False
+    reach: float = 1.0
+    holes: float = 0.0
 
     def density(self, name, x):
         """n̄ at positions of shape (..., dimension); for the continuous field, its mask."""
@@ -44,13 +49,23 @@ class Survey:
         r2 = ((u[..., 0] - centre) ** 2 + (u[..., 1:] ** 2).sum(axis=-1)) / radius**2
         if self.is_field(name):
             return 1.0 * (r2 < 1)
-        return peak * (1 - r2).clip(0) * (1 + 0.5 * u[..., 1]) / self.cell**self.dimension
+        return peak * (1 - r2).clip(0) * (1 + 0.5 * u[..., 1]) / self._unit * self._unmasked(x)
+
+    @property
+    def _unit(self):
+        return (self.cell * self.reach) ** self.dimension
+
+    def _unmasked(self, x):
+        if not self.holes:
+            return 1.0
+        mask = np.random.default_rng(7).random([2 * self.width] * 3) >= self.holes
+        return mask[tuple(np.moveaxis(np.rint(x @ _TILT.T / self.cell).astype(int), -1, 0))]
 
     def weight(self, name, x):
         if self.is_field(name):
             r2 = (x[..., 0] / (self.width * self.cell / 2) - 0.2) ** 2 / 0.8**2
             return self.density(name, x) * (1 - r2).clip(0)
-        per_cell = self.density(name, x) * self.cell**self.dimension
+        per_cell = self.density(name, x) * self._unit
         return 1 / (1 + per_cell) if name == "a" else 2 + 0 * per_cell
 
     def shared_density(self, x):
@@ -70,12 +85,12 @@ class Survey:
         return amplitudes[0] * amplitudes[1] * (1 if pair[0] == pair[1] else CORRELATION)
 
     def _amplitude(self, name, k, mu):
-        x = k * self.cell
+        x = k * self.cell * self.reach
         bias, anisotropy = {"a": (2.6, 0.5), "b": (2.0, 0.2)}[name]
         shape = np.exp(-(x**2) / 3.5) * (1 + anisotropy * (x * mu) ** 2)
         if self.peaked:
             shape = shape * np.sqrt(4 * (x / 0.3) / (1 + (x / 0.3) ** 2) ** 1.1)
-        return bias * shape * self.cell ** (self.dimension / 2)
+        return bias * shape * np.sqrt(self._unit)
 
     def lattice(self, size):
         """Positions of shape (size, ..., dimension) in FFT order, in the survey's frame."""
@@ -83,7 +98,7 @@ class Survey:
         grid = np.stack(np.meshgrid(*[steps] * self.dimension, indexing="ij"), axis=-1)
         if self.dimension == 2:
             return grid
-        return grid @ Rotation.from_euler("xyz", [0.55, 0.37, 0.2]).as_matrix()
+        return grid @ _TILT
 
     def randoms(self, name, count, rng):
         """About `count` positions drawn from n̄, and ∫n̄."""

@@ -11,6 +11,7 @@ from covdisc_like.covariance.machinery.survey import (
     as_tracer_windows,
     chosen_spectra,
     make_survey,
+    with_effective_power,
 )
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
@@ -27,6 +28,7 @@ def cross_power_covariance(
     *,
     ells: Sequence[int] = (0, 2, 4),
     spectra: Spectra = None,
+    equations: str | None = None,
 ) -> Array:
     """Cov[P^ab_ℓ(k_i), P^cd_ℓ'(k_j)], ordered by spectrum, then by multipole, then by bin.
 
@@ -37,4 +39,6 @@ def cross_power_covariance(
     pairs = chosen_spectra(windows, spectra)
     check_matrix_size(len(bins), len(pairs) * len(filters))
     survey = make_survey(windows, power, pairs)
-    return warn_unless_positive(contract(survey, band_powers(survey, bins, pairs, filters)))
+    statistics = band_powers(survey, bins, pairs, filters)
+    effective = with_effective_power(survey, window, equations, edges=True)
+    return warn_unless_positive(contract(effective, statistics))

@@ -19,6 +19,7 @@ from covdisc_like.covariance.machinery.survey import (
     as_tracer_windows,
     chosen_spectra,
     make_survey,
+    with_effective_power,
 )
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_matrix_size
@@ -42,6 +43,7 @@ def projected_power_covariance(
     projected_window: ProjectedWindow | TracerWindows | None = None,
     spectra: Spectra = None,
     multipole_spectra: Spectra = None,
+    equations: str | None = None,
 ) -> Array:
     """The covariance of P_⊥(k) = P(k, μ = 0) in rings, followed by the multipoles `ells` in shells.
 
@@ -54,7 +56,7 @@ def projected_power_covariance(
     joint = _Joint.of(
         window, projected_window, power, bins, ells, spectra, multipole_spectra, band_powers
     )
-    return warn_unless_positive(joint.covariance())
+    return warn_unless_positive(joint.covariance(window, equations))
 
 
 def projected_xi_covariance(
@@ -67,6 +69,7 @@ def projected_xi_covariance(
     spectra: Spectra = None,
     multipole_spectra: Spectra = None,
     connected: ConnectedCovariance | None = None,
+    equations: str | None = None,
 ) -> Array:
     """The covariance of ξ_⊥(s_⊥), followed by the multipoles `ells` of ξ in the same bins of s.
 
@@ -80,7 +83,7 @@ def projected_xi_covariance(
     warn_of_short_power(joint.plane, bins)
     statistics = joint.projected + joint.multipoles
     extra = connected_pair_counts(connected, joint.space, statistics, ells) if connected else 0
-    return warn_unless_positive(joint.covariance() + extra)
+    return warn_unless_positive(joint.covariance(window, equations) + extra)
 
 
 @dataclass(frozen=True)
@@ -116,12 +119,14 @@ class _Joint:
         multipoles = estimate(space, bins, others, filters) if filters else []
         return cls(plane, space, estimate(plane, bins, pairs), multipoles)
 
-    def covariance(self) -> Array:
+    def covariance(self, window: AnyWindow, equations: str | None) -> Array:
+        # A projection spans the survey's whole depth, so the rule for edges does not hold for it.
+        space = with_effective_power(self.space, window, equations, edges=False)
+        first = contract(replace(self.plane, powers=space.powers), self.projected)
         if not self.multipoles:
-            return contract(self.plane, self.projected)
-        last = contract(self.space, self.multipoles)
-        mixed = contract(self.space, self.projected, self.multipoles)
-        return np.block([[contract(self.plane, self.projected), mixed], [mixed.T, last]])
+            return first
+        mixed = contract(space, self.projected, self.multipoles)
+        return np.block([[first, mixed], [mixed.T, contract(space, self.multipoles)]])
 
 
 def _in_plane(

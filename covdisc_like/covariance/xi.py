@@ -15,6 +15,7 @@ from covdisc_like.covariance.machinery.survey import (
     as_tracer_windows,
     chosen_spectra,
     make_survey,
+    with_effective_power,
 )
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
@@ -32,6 +33,7 @@ def xi_covariance(
     ells: Sequence[int] = (0, 2, 4),
     spectra: Spectra = None,
     connected: ConnectedCovariance | None = None,
+    equations: str | None = None,
 ) -> Array:
     """Cov[ξ_ℓ(s_i), ξ_ℓ'(s_j)], ordered by multipole, then by bin.
 
@@ -40,7 +42,9 @@ def xi_covariance(
     is carried over and added. For several tracers, `power`, `spectra` and the order are those of
     `cross_power_covariance`.
     """
-    return _covariance(window, power, bins, multipole_filters(ells), spectra, connected, ells)
+    return _covariance(
+        window, power, bins, multipole_filters(ells), spectra, connected, equations, ells
+    )
 
 
 def xi_wedge_covariance(
@@ -52,6 +56,7 @@ def xi_wedge_covariance(
     ell_max: int | None = None,
     spectra: Spectra = None,
     connected: ConnectedCovariance | None = None,
+    equations: str | None = None,
 ) -> Array:
     """Cov[ξ(s_i, μ_a), ξ(s_j, μ_b)], ordered by wedge, then by bin.
 
@@ -59,7 +64,9 @@ def xi_wedge_covariance(
     rebuilt from multipoles, Σ ξ_ℓ L̄_ℓ(μ_a) up to that order, as in Li et al. (2019). The other
     arguments are those of `xi_covariance`.
     """
-    return _covariance(window, power, bins, wedge_filters(mu_edges, ell_max), spectra, connected)
+    return _covariance(
+        window, power, bins, wedge_filters(mu_edges, ell_max), spectra, connected, equations
+    )
 
 
 def _covariance(
@@ -69,6 +76,7 @@ def _covariance(
     filters: Filters,
     spectra: Spectra,
     connected: ConnectedCovariance | None,
+    equations: str | None,
     ells: Sequence[int] = (),
 ) -> Array:
     windows = as_tracer_windows(window, "3d")
@@ -78,4 +86,5 @@ def _covariance(
     statistics = pair_counts(survey, bins, pairs, filters)
     warn_of_short_power(survey, bins)
     extra = connected_pair_counts(connected, survey, statistics, ells) if connected else 0
-    return warn_unless_positive(contract(survey, statistics) + extra)
+    effective = with_effective_power(survey, window, equations, edges=True)
+    return warn_unless_positive(contract(effective, statistics) + extra)

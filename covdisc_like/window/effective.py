@@ -29,10 +29,11 @@ from covdisc_like.window.window import EffectiveVolumes, Window, effective_volum
 
 # The outline is fitted between these shares of the s at which the window has fallen to half.
 # Whatever is smaller counts as a hole.
-_FIT_RANGE = (1 / 8, 1 / 2)
+_FIT_RANGE = (1 / 10, 1 / 3)
+_FEWEST_ROWS = 12
 # The parabola of a window that falls in a straight line, over its mean in that range; and how much
 # the coefficients differ between surveys.
-_TYPICAL_SHAPE = np.array([1.2, -0.6, 0.0])
+_TYPICAL_SHAPE = np.array([1.12, -0.56, 0.0])
 _SHAPE_SPREAD = 0.3
 _LOG_GRID = LogGrid.covering(1e-7, 1e3, 0.005, fade=0.2)
 # Below this k, in h/Mpc, the window's effect is held constant.
@@ -143,7 +144,9 @@ class _Outline:
         self._s, self._table, self._size = s, table, _size(s, table[0])
         self._start = max(_FIT_RANGE[0] * self._size, s[0])
         first = np.searchsorted(s, self._start)
-        rows = slice(first, max(np.searchsorted(s, _FIT_RANGE[1] * self._size), first + 4))
+        rows = slice(
+            first, max(np.searchsorted(s, _FIT_RANGE[1] * self._size), first + _FEWEST_ROWS)
+        )
         terms, widths = self._terms(s[rows]).T, np.gradient(s)[rows]
         level = abs(float(np.average(table[0, rows], weights=widths)))
 

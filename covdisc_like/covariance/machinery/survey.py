@@ -1,12 +1,13 @@
 """One tracer or several, brought into one form: windows, and a spectrum for each pair."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
 import numpy as np
 
+from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
@@ -90,6 +91,17 @@ def make_survey(windows: TracerWindows, power: Powers, spectra: Sequence[TracerP
             raise InputError(f"The covariance needs the power of {a} with {b}, which is not given.")
     indices = [windows.pair_index(*pair) for pair in needed]
     return Survey(windows, {index: given[index] for index in indices})
+
+
+def with_effective_power(
+    survey: Survey, window: AnyWindow, equations: str | None, *, edges: bool
+) -> Survey:
+    """The survey with the power that its covariance sees, if `window` is of version 2."""
+    effective = chosen_effective_power(window, equations, edges=edges)
+    if effective is None:
+        return survey
+    powers = {pair: effective.of_table(power) for pair, power in survey.powers.items()}
+    return replace(survey, powers=powers)
 
 
 def _pair_index(windows: TracerWindows, pair: TracerPair) -> int:
