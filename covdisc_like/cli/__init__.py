@@ -18,6 +18,7 @@ COMMANDS = {
     "fit": "find the best fit, recomputing the covariance until both settle",
     "emulate": "train an emulator of the Boltzmann code and the loops for a direct fit",
     "power": "write a model's unconvolved multipoles",
+    "template": "make the linear template of a fiducial cosmology, with CAMB",
     "randoms": "make a random catalogue from a footprint and n(z)",
     "forecast": "forecast the errors of a survey that has no data",
     "compare": "say whether mocks can tell a covariance from their own",

@@ -1,4 +1,4 @@
-"""Linear spectra from files, and the growth of flat ΛCDM that carries them between redshifts."""
+"""Linear spectra from files and from CAMB, and the growth of flat ΛCDM between redshifts."""
 
 import logging
 from pathlib import Path
@@ -6,12 +6,24 @@ from pathlib import Path
 import numpy as np
 from scipy.special import hyp2f1
 
-from covdisc_like.errors import InputError
+from covdisc_like.errors import InputError, import_extra
+from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.cache import CacheFolder
-from covdisc_like.io.text.table import read_table
+from covdisc_like.io.paths import PathLike
+from covdisc_like.io.text.table import read_table, write_table
 from covdisc_like.models.linear import HORIZON_K, LinearPower, without_horizon_scales
 
 BOSS_TEMPLATE = Path(__file__).with_name("boss_template.txt")
+# Wide enough for any fiducial cosmology, and narrow enough to catch H0 given for h.
+_COSMOLOGY_RANGES = {
+    "z": (0.0, 100.0),
+    "Omega_m": (0.01, 1.0),
+    "h": (0.1, 2.0),
+    "ombh2": (0.001, 0.1),
+    "sigma8": (0.01, 5.0),
+    "ns": (0.0, 2.0),
+    "mnu": (0.0, 10.0),
+}
 
 log = logging.getLogger(__name__)
 
@@ -78,3 +90,73 @@ def read_template(
             *(table.path, linear.sigma8, z),
         )
     return linear
+
+
+def make_template(
+    path: PathLike,
+    *,
+    omega_m: float = 0.31,
+    h: float = 0.676,
+    ombh2: float = 0.022,
+    sigma8: float = 0.8,
+    ns: float = 0.97,
+    mnu: float = 0.06,
+    z: float = 0.0,
+    overwrite: bool = False,
+) -> float:
+    """Write CAMB's linear spectrum of cold matter plus baryons in flat ΛCDM, as a template.
+
+    The defaults are the BOSS DR12 fiducial cosmology.
+
+    Parameters
+    ----------
+    path : str or Path
+        The table to write.
+    omega_m, h, ombh2, ns, mnu : float
+        Ωm with the neutrinos, H0 over 100 km/s/Mpc, Ωb h², n_s, and the neutrinos' mass in eV.
+    sigma8 : float
+        That of cold matter plus baryons, today.
+    z : float
+        The redshift of the table. `read_template` scales it to any other.
+    overwrite : bool
+        Whether to replace a file that exists.
+
+    Returns
+    -------
+    float
+        The sound horizon at the drag epoch, in Mpc/h.
+    """
+    cosmology = {"Omega_m": omega_m, "h": h, "ombh2": ombh2, "sigma8": sigma8, "ns": ns, "mnu": mnu}
+    for name, value in {"z": z, **cosmology}.items():
+        low, high = _COSMOLOGY_RANGES[name]
+        if not low <= value <= high:
+            raise InputError(f"{name} must be from {low:g} to {high:g}, but is {value:g}.")
+    check_writable(path, overwrite=overwrite)
+    camb = import_extra("camb", extra="camb", purpose="Making a template")
+    try:
+        params = camb.set_params(H0=100 * h, ombh2=ombh2, omch2=0.1, mnu=mnu, ns=ns, WantCls=False)
+        params.omch2 = omega_m * h**2 - ombh2 - params.omnuh2
+        if params.omch2 <= 0:
+            raise InputError(f"Omega_m = {omega_m:g} leaves no room for cold dark matter.")
+        params.set_matter_power(sorted({z, 0.0}, reverse=True), kmax=12 * h, k_per_logint=50)
+        results = camb.get_results(params)
+    except camb.CAMBError as error:
+        raise InputError(f"CAMB cannot compute this cosmology: {error}") from error
+
+    cold = {"var1": "delta_nonu", "var2": "delta_nonu"}
+    k, _, power = results.get_matter_power_spectrum(minkh=1e-4, maxkh=10, npoints=600, **cold)
+    amplitude = (sigma8 / results.get_sigmaR(8.0, z_indices=-1, **cold)) ** 2
+    sound_horizon = round(results.get_derived_params()["rdrag"] * h, 3)
+    write_table(
+        path,
+        np.column_stack([k, amplitude * power[-1]]),
+        names=("k", "P"),
+        header={
+            "source": f"CAMB {camb.__version__}",
+            "z": z,
+            **cosmology,
+            "r_drag_h": sound_horizon,
+        },
+        overwrite=overwrite,
+    )
+    return sound_horizon

@@ -1,0 +1,265 @@
+"""Fisher errors and a synthetic measurement, from the likelihood that a chain would use."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from cobaya.model import Model
+
+from covdisc_like.errors import InputError
+from covdisc_like.forecasts.fisher import hessian, jacobian, posterior_covariance
+from covdisc_like.forecasts.planned import PlannedSample
+from covdisc_like.forecasts.randoms import check_seed
+from covdisc_like.inference.fit import whitened
+from covdisc_like.inference.parameters import DIAGNOSTICS
+from covdisc_like.inference.theory import USUAL_OMEGA_M
+from covdisc_like.io.files import naming
+from covdisc_like.io.paths import PathLike, expand_path
+from covdisc_like.models.template import growth_rate, read_template
+from covdisc_like.numerics.arrays import Array
+from covdisc_like.samplers.cobaya_fit import own_likelihoods
+from covdisc_like.samplers.cobaya_input import (
+    blaming_input,
+    build_model,
+    evaluate_at,
+    existing_files,
+    point_at,
+    read_input,
+)
+from covdisc_like.samplers.cobaya_names import own_entries
+
+log = logging.getLogger(__name__)
+
+# The steps of the derivatives: a share of the proposal, or else of the prior's standard deviation.
+_STEP_IN_PROPOSALS = 0.2
+_STEP_IN_PRIORS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What `forecast` returns.
+
+    Attributes
+    ----------
+    fiducial, errors : dict
+        The true value and the marginal error of each sampled parameter, then of those that are
+        integrated out or derived.
+    sampled : list of str
+        The names of the sampled parameters.
+    covmat : array of shape (sampled, sampled)
+        Their covariance: the inverse of the Fisher matrix, priors included.
+    prior_limited : list of str
+        Those that lie within two errors of an end of their prior, and so are far from Gaussian.
+    labels : dict
+        The LaTeX of each parameter.
+    seed : int or None
+        That of the noise in the synthetic measurements. None if they have none.
+    """
+
+    fiducial: dict[str, float]
+    errors: dict[str, float]
+    sampled: list[str]
+    covmat: Array
+    prior_limited: list[str]
+    labels: dict[str, str]
+    seed: int | None
+    samples: dict[str, PlannedSample] = field(repr=False)
+    info: dict[str, Any] = field(repr=False)
+    input_files: tuple[Path, ...] = field(repr=False)
+
+
+def read_forecast_input(
+    source: PathLike | Mapping[str, Any],
+) -> tuple[dict[str, Any], Path | None, tuple[Path, ...]]:
+    """The input, its own file, and all the files that it reads."""
+    info, path = read_input(source)
+    with blaming_input(path):
+        entries = own_entries(info.get("likelihood") or {})
+        if not entries or any("CorrelationFunction" in str(entry) for entry in entries.items()):
+            raise InputError("A forecast's samples must be covdisc_like.PowerMultipoles.")
+        if not isinstance(info.get("fiducial") or {}, Mapping):
+            raise InputError("`fiducial` must map the names of parameters to their values.")
+    for options in entries.values():
+        if isinstance(survey := options.get("survey"), dict):
+            _locate_files(survey, path.parent if path else Path())
+    return info, path, tuple(existing_files([path, info["likelihood"], info.get("theory")]))
+
+
+def _locate_files(survey: dict[str, Any], folder: Path) -> None:
+    """In place. A relative name is beside the input, or else in the working directory."""
+    for name in ("nz", "footprint"):
+        if isinstance(survey.get(name), str):
+            file = expand_path(survey[name], what=f"`survey`: {name}")
+            survey[name] = str(folder / file if (folder / file).is_file() else file)
+
+
+def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -> Forecast:
+    """Forecast the errors of samples that have no data.
+
+    The Fisher matrix is F = ∂mᵀ C⁻¹ ∂m plus the curvature of the priors and of any other
+    likelihood, with the analytic covariance C held at the fiducial point.
+
+    Parameters
+    ----------
+    source : file or mapping
+        A Cobaya input, whose samples have `k_edges` and a `survey` or a `window` but no `data`. Its
+        block `fiducial` holds true values that differ from the centres of the parameters' `ref`.
+    seed : int, optional
+        Add noise from this seed to the synthetic measurements. It does not change the errors.
+
+    Returns
+    -------
+    Forecast
+    """
+    if seed is not None:
+        check_seed(seed)
+    info, path, files = read_forecast_input(source)
+    given = info.pop("fiducial", None) or {}
+    with naming(path or "The Cobaya input"):
+        entries = own_entries(info["likelihood"])
+        samples = {name: PlannedSample.from_options(options) for name, options in entries.items()}
+
+    # The likelihood makes the measurement in every bin, and then meets it within its scale cuts.
+    model = _model_of(samples, info, path, k_range=None)
+    if not model.prior.d():
+        raise InputError("The input has no sampled parameters to forecast.")
+    with naming("`fiducial`"):
+        point = point_at(model, _template_growth(model, info) | dict(given))
+    noisy, random = {}, np.random.default_rng(seed)
+    for name, (mean, covariance) in _hold_at(model, point).items():
+        noise = np.linalg.cholesky(covariance) @ random.standard_normal(mean.size)
+        noisy[name] = samples[name].measuring(mean + noise)
+        samples[name] = samples[name].measuring(mean)
+
+    model = _model_of(samples, info, path)
+    _hold_at(model, point)
+    fiducial, errors, covmat = _fisher_errors(model, point)
+    sampled = list(model.parameterization.sampled_params())
+    return Forecast(
+        fiducial=fiducial,
+        errors=errors,
+        sampled=sampled,
+        covmat=covmat,
+        prior_limited=_near_an_end(model, fiducial, errors),
+        labels=model.parameterization.labels(),
+        seed=seed,
+        samples=samples if seed is None else noisy,
+        info=info | {"params": model.info()["params"]},
+        input_files=files,
+    )
+
+
+def _model_of(
+    samples: Mapping[str, PlannedSample], info: Mapping[str, Any], path: Path | None, **changes: Any
+) -> Model:
+    with TemporaryDirectory() as scratch:
+        likelihoods = dict(info["likelihood"])
+        for number, (name, sample) in enumerate(samples.items()):
+            files = (Path(scratch, f"{kind}{number}.txt") for kind in ("pk", "window"))
+            held = {"update_every": 0, "draw_marginalised": False}
+            likelihoods[name] = sample.write(*files, overwrite=False) | held | changes
+        return build_model({**info, "likelihood": likelihoods}, path)
+
+
+def _template_growth(model: Model, info: Mapping[str, Any]) -> dict[str, float]:
+    """Each fsigma8 that the input gives no `ref`, as flat ΛCDM has it at the sample's redshift."""
+    values = {}
+    for likelihood in own_likelihoods(model).values():
+        options = likelihood.core.options
+        name = options.template_prefix + "fsigma8"
+        stated = (info.get("params") or {}).get(name)
+        is_free = name in model.parameterization.sampled_params()
+        has_ref = isinstance(stated, Mapping) and "ref" in stated
+        if name in likelihood.core.parameters.defaults and is_free and not has_ref:
+            template = read_template(options.template, z=options.z or 0.0)
+            values[name] = growth_rate(options.z or 0.0, USUAL_OMEGA_M) * template.sigma8
+    return values
+
+
+def _hold_at(model: Model, point: Array) -> dict[str, tuple[Array, Array]]:
+    """Hold each sample's covariance at the point. Return each measurement's mean and covariance."""
+    evaluate_at(model, point)
+    moments = {}
+    for name, likelihood in own_likelihoods(model).items():
+        core, evaluation = likelihood.core, likelihood.latest
+        assert core.analytic is not None
+        power = evaluation.terms[-1]  # with what is integrated out at the mean of its prior
+        core.held = core.analytic.positive_gaussian(power, evaluation.theory)
+        moments[name] = power.ravel() @ core.response.matrix, core.held.matrix
+    return moments
+
+
+def _fisher_errors(model: Model, point: Array) -> tuple[dict[str, float], dict[str, float], Array]:
+    """Every parameter's value and error, and the covariance of the sampled ones."""
+    own, priors = own_likelihoods(model), model.prior.pdf
+    derived_names = list(model.parameterization.derived_params())
+    proposals = model.parameterization.get_sampled_params_proposals().values()
+    widths = np.array([prior.std() for prior in priors])
+    steps = np.array([_STEP_IN_PROPOSALS * (given or np.inf) for given in proposals])
+    steps = np.minimum(steps, _STEP_IN_PRIORS * widths)
+    lower, upper = np.transpose([prior.support() for prior in priors])
+    centre = point.clip(lower + 2.5 * steps, upper - 2.5 * steps)
+
+    def derived_and_residuals(at: Array) -> Array:
+        # The residuals are at the best marginalised parameters and include their pulls. So their
+        # derivatives give the Fisher matrix with those parameters integrated out.
+        derived = evaluate_at(model, at).derived
+        return np.concatenate([derived, *(whitened(each.latest) for each in own.values())])
+
+    def other_terms(at: Array) -> float:
+        result = evaluate_at(model, at)
+        loglikes = zip(model.likelihood, result.loglikes, strict=True)
+        return -sum(result.logpriors[1:]) - sum(ln for name, ln in loglikes if name not in own)
+
+    derivatives = jacobian(derived_and_residuals, centre, steps)
+    of_derived, of_residuals = np.hsplit(derivatives, [len(derived_names)])
+    information = of_residuals @ of_residuals.T
+    if model.prior.external or len(model.likelihood) > len(own):
+        information += hessian(other_terms, centre, steps)
+    is_flat = np.array([prior.dist.name == "uniform" for prior in priors])
+    covmat = posterior_covariance(information, widths**2, is_flat)
+
+    names = [*model.parameterization.sampled_params(), *derived_names]
+    values = dict(zip(names, [*point, *evaluate_at(model, point).derived], strict=True))
+    spreads = [*covmat.diagonal(), *np.sum(of_derived * (covmat @ of_derived), axis=0)]
+    variances = dict(zip(names, spreads, strict=True))
+    for likelihood in own.values():
+        prefix = likelihood.core.options.prefix
+        for name, (mean, variance) in _conditional_moments(likelihood).items():
+            values[prefix + name] = mean
+            variances[prefix + name] += variance
+        for name in DIAGNOSTICS:
+            variances.pop(prefix + name, None)
+    kept = [name for name in variances if not name.startswith("chi2__") and variances[name] > 0]
+    errors = {name: float(np.sqrt(variances[name])) for name in kept}
+    return {name: float(values[name]) for name in kept}, errors, covmat
+
+
+def _conditional_moments(likelihood: Any) -> dict[str, tuple[float, float]]:
+    """Each marginalised parameter's true value, and its variance with the sampled ones fixed."""
+    marginalised = likelihood.core.parameters.marginalised
+    if not marginalised:
+        return {}
+    inverse = np.linalg.inv(np.tril(likelihood.latest.comparison.pull_factor))
+    of_pulls = (inverse**2).sum(axis=0)
+    return {
+        name: (parameter.gaussian[0], parameter.gaussian[1] ** 2 * variance)
+        for (name, parameter), variance in zip(marginalised.items(), of_pulls, strict=False)
+    }
+
+
+def _near_an_end(model: Model, values: dict[str, float], errors: dict[str, float]) -> list[str]:
+    near = []
+    for name, prior in zip(model.parameterization.sampled_params(), model.prior.pdf, strict=True):
+        low, high = prior.support()
+        if min(values[name] - low, high - values[name]) < 2 * errors[name]:
+            near.append(name)
+            log.warning(
+                f"{name} = {values[name]:.4g} +- {errors[name]:.2g} is within two errors of an end "
+                f"of its prior, {low:g} to {high:g}. Take its error from a chain."
+            )
+    return near
