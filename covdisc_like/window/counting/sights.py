@@ -1,7 +1,7 @@
 """Pairs binned by the angles from their separation to both of their lines of sight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ class SightBinning:
 
     products: Sequence[tuple[int, int]]
     order: int
+    # Histograms that are empty again. Fresh memory for each would cost more than filling it.
+    spare: list[Array] = field(default_factory=list, repr=False)
 
     @cached_property
     def moments(self) -> Array:
@@ -51,10 +53,12 @@ class SightHistogram:
 
     def __init__(self, binning: SightBinning, reach: float) -> None:
         self.products = binning.products
-        self._moments, self._reach = binning.moments, reach
-        # Memory is taken only for the few openings that occur.
-        self._sums = np.zeros((len(binning.products), _OPENINGS * ROWS * _DIRECTIONS))
-        self._occurs = np.zeros(_OPENINGS, dtype=bool)
+        self._binning, self._reach = binning, reach
+        try:
+            self._sums = binning.spare.pop()
+        except IndexError:
+            self._sums = np.zeros((len(binning.products), _OPENINGS * ROWS * _DIRECTIONS))
+        self._occurs = np.zeros((_OPENINGS, ROWS), dtype=bool)
 
     def add(self, s: Array, near: Array, far: Array, left: Array, right: Array) -> None:
         """`near` and `far` are the points' squared distances, `left` and `right` their weights."""
@@ -64,17 +68,23 @@ class SightHistogram:
         second = _angle(gap / length + length, far)
         opening = _cell(np.sqrt(np.abs(first - second)), np.sqrt(np.pi), _OPENINGS)
         direction = _cell(first + second, 2 * np.pi, _DIRECTIONS)
-        cells = (opening * ROWS + _cell(s, self._reach, ROWS)) * _DIRECTIONS + direction
-        self._occurs[opening] = True
+        lines = opening * ROWS + _cell(s, self._reach, ROWS)
+        self._occurs.ravel()[lines] = True
+        cells = lines * _DIRECTIONS + direction
         for sums, (a, b) in zip(self._sums, self.products, strict=True):
             np.add.at(sums, cells, left[a] * right[b])
 
     def reduce(self) -> Array:
-        """The sums of the moments, with shape (product, m × L × L', row)."""
+        """The sums of the moments, with shape (product, m × L × L', row). This ends the count."""
+        moments = self._binning.moments
         sums = self._sums.reshape(-1, _OPENINGS, ROWS, _DIRECTIONS)
-        total = np.zeros((len(sums), ROWS, self._moments.shape[-1]))
-        for opening in np.flatnonzero(self._occurs):
-            total += sums[:, opening] @ self._moments[opening]
+        total = np.zeros((len(sums), ROWS, moments.shape[-1]))
+        for opening in np.flatnonzero(self._occurs.any(axis=1)):
+            first, last = np.flatnonzero(self._occurs[opening])[[0, -1]]
+            filled = sums[:, opening, first : last + 1]
+            total[:, first : last + 1] += filled @ moments[opening]
+            filled[...] = 0
+        self._binning.spare.append(self._sums)
         return total.swapaxes(1, 2)
 
 
