@@ -15,7 +15,7 @@ from covdisc_like.cli.randoms_options import (
 )
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import check_writable
-from covdisc_like.io.stored.any_window import AnyWindow, describe, write_any_window
+from covdisc_like.io.stored.any_window import describe, write_any_window
 from covdisc_like.window.counting.binning import LINES_OF_SIGHT
 from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import (
@@ -24,7 +24,7 @@ from covdisc_like.window.measure import (
     measure_tracer_windows,
     measure_window,
 )
-from covdisc_like.window.tracers import GEOMETRIES, TracerWindows, checked_names
+from covdisc_like.window.tracers import GEOMETRIES, AnyWindow, TracerWindows, checked_names
 from covdisc_like.window.window import Window
 
 log = logging.getLogger(__name__)

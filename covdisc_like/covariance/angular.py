@@ -27,8 +27,23 @@ def angular_power_covariance(
 ) -> Array:
     """Cov[C(ℓ_i), C(ℓ_j)] of Ĉ = |δ_W(ℓ)|² / W0 - C_shot, averaged over the modes of each ring.
 
-    `power` holds the unmasked C(ℓ) without noise, as `Power(ell, [c_ell], ells=(0,))`. For several
-    tracers, `power`, `spectra` and the order are those of `cross_power_covariance`.
+    As in section 2.4.2 of the paper, it is 2 / W0² [C C' Q_𝒲 + (C + C') Q_× + Q_𝒮](ℓ - ℓ').
+
+    Parameters
+    ----------
+    window
+        Of one tracer or several, on the sky.
+    power
+        The unmasked C(ℓ) without noise, as `Power(ell, [c_ell], ells=(0,))`; for several tracers,
+        as in `cross_power_covariance`.
+    bins
+        The rings of ℓ.
+    spectra
+        For several tracers, as in `cross_power_covariance`, whose order the result then has.
+
+    Returns
+    -------
+    The matrix (bin, bin).
     """
     survey, pairs = _survey(window, power, bins, spectra)
     return warn_unless_positive(contract(survey, band_powers(survey, bins, pairs)))
@@ -39,7 +54,18 @@ def angular_correlation_covariance(
 ) -> Array:
     """Cov[w(θ_i), w(θ_j)] of the Landy-Szalay estimator, with `bins` in radians.
 
-    The other arguments are those of `angular_power_covariance`.
+    It is the transform of the covariance of C(ℓ), over Q_W(θ) Q_W(θ'): section 2.4.4 of the paper.
+
+    Parameters
+    ----------
+    window, power, spectra
+        As for `angular_power_covariance`.
+    bins
+        The rings of θ, in radians.
+
+    Returns
+    -------
+    The matrix (bin, bin).
     """
     if bins.upper[-1] > np.pi:
         raise InputError(f"The bins in θ are in radians, but run to {bins.upper[-1]:g}.")

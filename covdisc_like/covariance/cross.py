@@ -32,8 +32,31 @@ def cross_power_covariance(
 ) -> Array:
     """Cov[P^ab_ℓ(k_i), P^cd_ℓ'(k_j)], ordered by spectrum, then by multipole, then by bin.
 
-    `power` maps pairs of tracers, such as ("lrg", "elg"), to their spectra without shot noise.
-    `spectra` lists the pairs that were measured; by default, all that overlap.
+    As in section 2.4.1 of the paper, it is the sum over both ways to pair ab with cd of
+
+        [P^ac P^bd Q_𝒲 + P^ac Q_× + P^bd Q_× + Q_𝒮](k - k') / (W0^ab W0^cd),
+
+    each with the windows of its own tracers. The sky is flat.
+
+    Parameters
+    ----------
+    window
+        Of several tracers or one, in three dimensions.
+    power
+        Maps pairs of tracers, such as ("lrg", "elg"), to their unconvolved spectra without shot
+        noise. One tracer needs only its `Power`.
+    bins
+        The shells of k, in h/Mpc.
+    ells
+        The measured multipoles.
+    spectra
+        The pairs that were measured; by default, all that overlap.
+    equations
+        "paper" to leave out the effective power, which only one tracer's version 2 window gives.
+
+    Returns
+    -------
+    The matrix (spectrum × ell × bin, the same), in (Mpc/h)⁶.
     """
     windows, filters = as_tracer_windows(window, "3d"), multipole_filters(ells)
     pairs = chosen_spectra(windows, spectra)

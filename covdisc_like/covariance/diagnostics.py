@@ -19,10 +19,18 @@ _ROUND_OFF = 1e-9
 
 
 def cumulative_signal_to_noise(signal: ArrayLike, covariance: ArrayLike) -> Array:
-    """S/N = (Pᵀ C⁻¹ P)^½ of the first 1, 2, ... bins, with shape (bin,).
+    """S/N = (Pᵀ C⁻¹ P)^½ of the first 1, 2, ... bins, as in section 5.1.1 of the paper.
 
-    `signal` has shape (bin,), or (component, bin) for several multipoles or wedges taken together.
-    `covariance` is ordered by component, then by bin.
+    Parameters
+    ----------
+    signal : (bin,) or (component, bin)
+        P, of one multipole or wedge, or of several taken together.
+    covariance : (point, point)
+        C, ordered by component, then by bin.
+
+    Returns
+    -------
+    The ratios, with shape (bin,).
     """
     rows = np.atleast_2d(signal)
     rows = frozen_array(rows, "The signal", shape=rows.shape[-2:])
@@ -41,6 +49,15 @@ def one_shape(window: Window) -> Window:
 
     This common approximation is here for comparison; it is wrong wherever n̄ varies. Like a
     version 1 window, the result gets the paper's equations.
+
+    Parameters
+    ----------
+    window
+        A measured window.
+
+    Returns
+    -------
+    The simpler window.
     """
     shot_noise, volume = window.shot_noise, window.volumes.signal
     return replace(

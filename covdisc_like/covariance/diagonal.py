@@ -12,14 +12,13 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.bessel import WIGGLE_WIDTH
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters, wedge_filters
 from covdisc_like.numerics.legendre import checked_ells, legendre_table
 from covdisc_like.window.effective import outline_volumes
 from covdisc_like.window.window import EffectiveVolumes, Window
 
-# One node for each such width follows the baryon wiggles.
-_WIDTH_PER_NODE = 0.0051
 _MAX_NODES = 48
 
 
@@ -63,7 +62,7 @@ class DiagonalCovariance(CovarianceKernel):
         filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges)
         check_matrix_size(len(bins), len(filters))
 
-        order = min(3 + int(np.ceil(bins.widths.max() / _WIDTH_PER_NODE)), _MAX_NODES)
+        order = min(3 + int(np.ceil(bins.widths.max() / WIGGLE_WIDTH)), _MAX_NODES)
         self.nodes, weights = bins.quadrature(order)
         self._weights = weights * (2 * (2 * np.pi) ** 3 / bins.volumes())[:, None]
         self._terms = np.array([1, 2 * shot_noise, shot_noise**2]) / sizes

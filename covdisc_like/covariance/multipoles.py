@@ -19,7 +19,7 @@ from covdisc_like.covariance.machinery.refresh_form import RefreshForm, suits_re
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_array
-from covdisc_like.numerics.bessel import bin_polynomials
+from covdisc_like.numerics.bessel import polynomial_fit
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells, triple_means
 from covdisc_like.numerics.progress import slow_build_bar
@@ -28,8 +28,6 @@ from covdisc_like.window.window import Window
 
 log = logging.getLogger(__name__)
 
-# A bin gets two polynomials, and one more for each such width, to follow the baryon wiggles.
-_WIDTH_PER_DEGREE = 0.0051
 _MAX_DEGREES = 32
 # A chain refreshes from points whose power differs by per cents, so it can bear more tolerance.
 _REFRESH_LATITUDE = 5
@@ -95,10 +93,8 @@ class MultipoleCovariance(CovarianceKernel):
         mixing = frozen_array(mixing, "mixing", shape=(len(mixing), len(self.ells)))
         check_matrix_size(len(bins), len(mixing))
 
-        self._degrees = min(2 + int(np.ceil(bins.widths.max() / _WIDTH_PER_DEGREE)), _MAX_DEGREES)
-        self.nodes, weights = bins.quadrature(self._degrees + 1)
-        polynomials = bin_polynomials(bins, self.nodes, self._degrees)
-        self._projector = (polynomials * weights[:, None]).mT.copy()
+        self.nodes, self._projector = polynomial_fit(bins, _MAX_DEGREES)
+        self._degrees = self._projector.shape[-1]
 
         # Each component weights the modes by F(μ), and F P has the multipoles L.
         self._filters = mixing * (2 * np.array(self.ells) + 1)

@@ -12,7 +12,6 @@ from covdisc_like.covariance.machinery.band_powers import band_powers
 from covdisc_like.covariance.machinery.contraction import Statistic, contract
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts, warn_of_short_power
 from covdisc_like.covariance.machinery.survey import (
-    AnyWindow,
     Powers,
     Spectra,
     Survey,
@@ -27,7 +26,7 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters
 from covdisc_like.window.plane import ProjectedWindow
-from covdisc_like.window.tracers import TracerWindows
+from covdisc_like.window.tracers import AnyWindow, TracerWindows
 from covdisc_like.window.transverse import project
 
 # Two measurements of one survey's W0 and S0 differ by less than this.
@@ -47,11 +46,31 @@ def projected_power_covariance(
 ) -> Array:
     """The covariance of P_⊥(k) = P(k, μ = 0) in rings, followed by the multipoles `ells` in shells.
 
-    `window` may be projected if there are no `ells`. Otherwise it is three-dimensional, and its
-    multipoles are integrated along the line of sight, unless `projected_window` gives Q_⊥ itself.
+    As in section 2.4.3 of the paper, that of P_⊥ is the 3D covariance at k_∥ = k_∥' = 0, which
+    involves the windows Q_⊥ = ∫ ds_∥ Q. With several tracers, the P_⊥ of all `spectra` come first,
+    then the multipoles of all `multipole_spectra`.
 
-    With several tracers, the P_⊥ of all `spectra` come first, then the multipoles of all
-    `multipole_spectra`, which are the same pairs unless given. See `cross_power_covariance`.
+    Parameters
+    ----------
+    window
+        In three dimensions, or projected if there are no `ells`.
+    power, spectra
+        As for `cross_power_covariance`.
+    bins
+        The rings and shells of k, in h/Mpc.
+    ells
+        The multipoles that follow P_⊥.
+    projected_window
+        Q_⊥ from pair counts. By default the multipoles of `window` are integrated along the line
+        of sight.
+    multipole_spectra
+        The pairs of tracers whose multipoles were measured; by default, `spectra`.
+    equations
+        "paper" to leave out the dilution by holes, which a version 2 `window` gives.
+
+    Returns
+    -------
+    The matrix (point, point), in (Mpc/h)⁶.
     """
     joint = _Joint.of(
         window, projected_window, power, bins, ells, spectra, multipole_spectra, band_powers
@@ -74,8 +93,20 @@ def projected_xi_covariance(
     """The covariance of ξ_⊥(s_⊥), followed by the multipoles `ells` of ξ in the same bins of s.
 
     ξ_⊥ is the Landy-Szalay ratio of pairs summed over every separation along the line of sight, so
-    it has no dimension, unlike w_p. `connected` is as in `xi_covariance`, and the other arguments
-    as in `projected_power_covariance`.
+    it has no dimension, unlike w_p. It is the transform of P_⊥: sections 2.4.3 and 2.4.4.
+
+    Parameters
+    ----------
+    window, power, ells, projected_window, spectra, multipole_spectra, equations
+        As for `projected_power_covariance`.
+    bins
+        The rings and shells of s, in Mpc/h.
+    connected
+        As for `xi_covariance`.
+
+    Returns
+    -------
+    The matrix (point, point).
     """
     joint = _Joint.of(
         window, projected_window, power, bins, ells, spectra, multipole_spectra, pair_counts

@@ -1,4 +1,9 @@
-"""The covariance of power spectrum multipoles by the paper's own route, on a logarithmic grid."""
+"""The covariance of power spectrum multipoles by the paper's own route, on a logarithmic grid.
+
+It sums the double Bessel integrals of section 2.2 by the quadrature of section 3, and bins them as
+in section 2.5. It exists as an independent check of `MultipoleCovariance` under the paper's
+equations, which it follows for every window, and so it shares none of that one's machinery.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
@@ -13,6 +18,8 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.double_bessel import double_bessel, spline_bin_weights
 from covdisc_like.numerics.legendre import checked_ells, even_ells, triple_means
 from covdisc_like.numerics.power import Power
+from covdisc_like.numerics.progress import slow_steps
+from covdisc_like.window.sights import COVARIANCE_TABLES
 from covdisc_like.window.window import Window, evaluate_table
 
 _MAX_LOG_STEP = 0.1
@@ -31,6 +38,22 @@ def unbinned_covariance(
 
     k lies within `k_range`, a `log_step` apart in ln k. The values are those at the points while
     k × `log_step` × the size of the survey is below about π, and are smoothed over a step beyond.
+
+    Parameters
+    ----------
+    window, power, ells
+        As for `MultipoleCovariance` under the paper's equations.
+    k_range
+        The least and the greatest k, in h/Mpc.
+    log_step
+        The step in ln k, at most 0.1.
+
+    Returns
+    -------
+    k : (k,)
+        In h/Mpc.
+    covariance : (ell × k, ell × k)
+        In (Mpc/h)⁶.
     """
     low, high = k_range
     if not 0 < low < high < np.inf:
@@ -56,8 +79,16 @@ def double_bessel_covariance(
 ) -> Array:
     """The unbinned covariance averaged in `bins` by splines, as Li et al. (2019) compute it.
 
-    It is a slow check of `MultipoleCovariance`. The default `log_step` resolves both the bins and
-    the window at the highest k.
+    Parameters
+    ----------
+    window, power, bins, ells
+        As for `MultipoleCovariance` under the paper's equations, of which this is a slow check.
+    log_step
+        The step in ln k. The default resolves both the bins and the window at the highest k.
+
+    Returns
+    -------
+    The matrix (ell × bin, ell × bin), in (Mpc/h)⁶.
     """
     ells = checked_ells(ells)
     check_matrix_size(len(bins), len(ells))
@@ -92,27 +123,30 @@ def _sum(
     values = np.log(k_range[1] / k_range[0]) * (last - first + np.log(4 * np.pi / step)) / step**2
     check_operations(_OPERATIONS_PER_TRANSFORMED_VALUE * n_terms * values)
     s = np.exp(np.arange(first, last + step, step))
-    tables = [evaluate_table(window.s, t, s) for t in (window.noise, window.cross, window.signal)]
-    channels = [(0, ell) for ell in ells] + [(1, order) for order in orders]
+    tables = {
+        name: evaluate_table(window.s, getattr(window, name), s) for name in COVARIANCE_TABLES
+    }
+    channels = [("noise", ell) for ell in ells] + [("signal", order) for order in orders]
 
     k, _ = double_bessel(s, np.zeros(s.size), (0, 0), y_range=k_range)
     filters = 2.0 * np.array(ells) + 1
     amplitudes = {
-        (0, ell): np.outer(filters * np.equal(ells, ell), np.ones(k.size)) for ell in ells
+        ("noise", ell): np.outer(filters * np.equal(ells, ell), np.ones(k.size)) for ell in ells
     }
     for order in orders:
         coupling = (
             (2 * order + 1) * filters[:, None] * triple_means(ells, power.ells, [order])[..., 0]
         )
-        amplitudes[1, order] = coupling @ power(k.clip(*power.support))
+        amplitudes["signal", order] = coupling @ power(k.clip(*power.support))
     average = None if binning is None else binning(k)
 
     half = 0.0
-    for x, y in combinations_with_replacement(channels, 2):
-        (x_signal, x_order), (y_signal, y_order) = x, y
+    terms = list(combinations_with_replacement(channels, 2))
+    for x, y in slow_steps("the double Bessel integrals", terms):
+        (x_kind, x_order), (y_kind, y_order) = x, y
         means = triple_means([x_order], [y_order], window.ells)[0, 0]
         factor = (-1) ** ((x_order - y_order) // 2) * (0.5 if x == y else 1) * 8 * np.pi
-        integrand = factor / window.w0**2 * means @ tables[x_signal + y_signal]
+        integrand = factor / window.w0**2 * means @ tables[x_kind if x_kind == y_kind else "cross"]
         _, term = double_bessel(s, integrand, (x_order, y_order), spherical=True, y_range=k_range)
         left, right = amplitudes[x], amplitudes[y]
         if average is None:

@@ -38,9 +38,33 @@ def xi_covariance(
     """Cov[ξ_ℓ(s_i), ξ_ℓ'(s_j)], ordered by multipole, then by bin.
 
     ξ(s_i, μ) is the Landy-Szalay ratio, with numerator and denominator each summed over the bin in
-    s, and the multipoles are taken of that ratio. `connected`, stored for the power spectrum,
-    is carried over and added. For several tracers, `power`, `spectra` and the order are those of
-    `cross_power_covariance`.
+    s, and the multipoles are taken of that ratio. As in section 2.4.4 of the paper,
+
+        Cov[ξ(s), ξ(s')] = W0² / [Q_W(s) Q_W(s')] ∫_k ∫_k' e^(iks - ik's') Cov[P(k), P(k')].
+
+    The sky is flat. A version 2 window gives the effective power.
+
+    Parameters
+    ----------
+    window
+        Of one tracer or several, in three dimensions.
+    power
+        The unconvolved multipoles without shot noise; for several tracers, as in
+        `cross_power_covariance`.
+    bins
+        The shells of s, in Mpc/h.
+    ells
+        The measured multipoles.
+    spectra
+        For several tracers, as in `cross_power_covariance`, whose order the result then has.
+    connected
+        A connected part of the power spectrum's covariance, which is carried over and added.
+    equations
+        "paper" to leave out the effective power. None for the best that the window holds.
+
+    Returns
+    -------
+    The matrix (ell × bin, ell × bin).
     """
     return _covariance(
         window, power, bins, multipole_filters(ells), spectra, connected, equations, ells
@@ -61,8 +85,20 @@ def xi_wedge_covariance(
     """Cov[ξ(s_i, μ_a), ξ(s_j, μ_b)], ordered by wedge, then by bin.
 
     By default a wedge is the mean of ξ(s_i, μ) between two edges in |μ|. With `ell_max` it is
-    rebuilt from multipoles, Σ ξ_ℓ L̄_ℓ(μ_a) up to that order, as in Li et al. (2019). The other
-    arguments are those of `xi_covariance`.
+    rebuilt from multipoles, Σ ξ_ℓ L̄_ℓ(μ_a) up to that order, as in section 2.4.5 of the paper.
+
+    Parameters
+    ----------
+    window, power, bins, spectra, connected, equations
+        As for `xi_covariance`.
+    mu_edges : (wedge + 1,)
+        Rising values of |μ| from 0 to 1.
+    ell_max
+        The last multipole that the wedges are rebuilt from, or None for sharp wedges.
+
+    Returns
+    -------
+    The matrix (wedge × bin, wedge × bin).
     """
     return _covariance(
         window, power, bins, wedge_filters(mu_edges, ell_max), spectra, connected, equations

@@ -9,6 +9,8 @@ from scipy.special import spherical_jn
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 
+# A bin needs one more polynomial or node for each such width, to follow the baryon wiggles.
+WIGGLE_WIDTH = 0.0051
 _PANEL_ORDER = 16
 # Radians of the fastest oscillation that a panel of that order resolves.
 _PANEL_PHASE = 18.0
@@ -47,6 +49,16 @@ def bin_polynomials(bins: Bins, k: Array, count: int) -> Array:
     basis = plain(nodes)
     gram = (basis * weights[:, None]) @ basis.swapaxes(1, 2)
     return np.linalg.solve(np.linalg.cholesky(gram), plain(k))
+
+
+def polynomial_fit(bins: Bins, max_degrees: int) -> tuple[Array, Array]:
+    """Nodes (bin, node), and the matrix (bin, node, degree) from values there to `bin_polynomials`.
+
+    This is the binning of section 2.5 of the paper, with the power followed inside each bin.
+    """
+    degrees = min(2 + int(np.ceil(bins.widths.max() / WIGGLE_WIDTH)), max_degrees)
+    nodes, weights = bins.quadrature(degrees + 1)
+    return nodes, (bin_polynomials(bins, nodes, degrees) * weights[:, None]).mT.copy()
 
 
 def bessel_moments(bins: Bins, orders: Sequence[int], s: Array, count: int = 1) -> Array:
@@ -93,6 +105,13 @@ def window_quadrature(
     nodes, _ = legendre.leggauss(_PANEL_ORDER)
     weights = moments @ np.linalg.inv(legendre.legvander(nodes, _PANEL_ORDER - 1))
     return (centres[:, None] + half * nodes).ravel(), weights.reshape(len(table), -1)
+
+
+def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
+    """The nodes and weights of a Gauss rule between each edge and the next."""
+    unit, unit_weights = legendre.leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (unit + 1)).ravel(), (half * unit_weights).ravel()
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:

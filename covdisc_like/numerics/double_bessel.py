@@ -28,7 +28,22 @@ def double_bessel(
     F has the `values` on the logarithmic grid `x`, and is zero outside it. y is the part within
     `y_range` of a grid with the same step Δ, from about 1 / x_max to 1 / x_min. With H the Hankel
     matrices of FFTLog, G = H_ν diag(F) H_ν' / (Δ y y'). Where the peak of G at y = y' is narrower
-    than the grid, the result is G smoothed over a step.
+    than the grid, the result is G smoothed over a step. This is section 3 of the paper.
+
+    Parameters
+    ----------
+    x, values : (x,)
+        The grid, even in ln x, and F on it.
+    orders
+        ν and ν'.
+    spherical
+        Whether the Bessel functions are the spherical ones.
+    y_range
+        The least and the greatest y, in the inverse unit of x.
+
+    Returns
+    -------
+    y with shape (y,), and G with shape (y, y).
     """
     x = frozen_grid(x, "x")
     values = frozen_array(values, "F", shape=x.shape)
@@ -59,7 +74,21 @@ def double_bessel(
 def spline_bin_weights(x: ArrayLike, bins: Bins, *, dimension: int = 3) -> Array:
     """The matrix A, of shape (bin, x), that averages the cubic spline through f(x) in each bin.
 
-    The weight is x^(dimension - 1). A @ f bins a function, and A @ G @ A.T a covariance.
+    The weight is x^(dimension - 1). A @ f bins a function, and A @ G @ A.T a covariance, as
+    in section 2.5 of the paper.
+
+    Parameters
+    ----------
+    x : (x,)
+        Four or more rising points that cover the bins.
+    bins
+        In the unit of x.
+    dimension
+        1, 2 or 3.
+
+    Returns
+    -------
+    The matrix A.
     """
     from scipy.interpolate import BSpline, make_interp_spline
     from scipy.sparse.linalg import spsolve

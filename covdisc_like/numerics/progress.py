@@ -1,8 +1,11 @@
 """Progress bars, which are drawn only on a terminal."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 from tqdm import tqdm
+
+Step = TypeVar("Step")
 
 # A build that ends sooner than this shows nothing.
 _PATIENCE = 2.0  # seconds
@@ -18,3 +21,11 @@ def progress_bar(title: str, *, wanted: bool = True, **options: Any) -> Any:
 def slow_build_bar(what: str, steps: int) -> Any:
     """A bar that appears once a build has proved slow, and is erased when it ends."""
     return progress_bar(f"Building {what}", total=steps, delay=_PATIENCE, leave=False)
+
+
+def slow_steps(what: str, steps: Sequence[Step]) -> Iterator[Step]:
+    """The steps of a build, counted on a `slow_build_bar`."""
+    with slow_build_bar(what, len(steps)) as bar:
+        for step in steps:
+            yield step
+            bar.update()

@@ -2,6 +2,8 @@
 
     ⟨P̂_ℓ(k)⟩ = (-i)^ℓ / W0 ∫d³s j_ℓ(ks) [Q_W ξ]_ℓ(s),   ξ_ℓ(s) = i^ℓ ∫k²dk / 2π² P_ℓ(k) j_ℓ(ks).
 
+That is the mean of section 2.1 of the paper, projected on multipoles.
+
 The power is a piecewise polynomial, so both transforms reduce to moments of j_ℓ. Unlike FFTLog,
 these stay exact for a narrow basis function at the ks of a thousand that a survey reaches.
 """
@@ -47,7 +49,23 @@ def convolve(
     *,
     ells: Sequence[int] = (0, 2, 4),
 ) -> Array:
-    """Convolved, shell-averaged multipoles, with shape (ell, bin). None means no window."""
+    """Convolved, shell-averaged multipoles.
+
+    Parameters
+    ----------
+    window
+        The survey's window, or None for none.
+    power
+        The unconvolved multipoles, in (Mpc/h)³.
+    bins
+        The shells of k, in h/Mpc.
+    ells
+        The multipoles of the result.
+
+    Returns
+    -------
+    The means of the estimator, with shape (ell, bin), in (Mpc/h)³.
+    """
     ells = checked_ells(ells)
     check_matrix_size(len(bins), len(ells))
     power.check_covers(bins)
@@ -65,9 +83,22 @@ def convolution_matrix(
     power_ells: Sequence[int] = (0, 2, 4),
     cache: CacheFolder = True,
 ) -> Array:
-    """The matrix (ell, bin, power ell, k) from unconvolved P_ℓ at `k` to convolved bin averages.
+    """The matrix from unconvolved P_ℓ at `k` to convolved bin averages.
 
-    The power is a cubic spline through `k`, continued down to 0, and zero above the last point.
+    Parameters
+    ----------
+    window, bins, ells
+        As for `convolve`.
+    k : (k,)
+        In h/Mpc. The power is a cubic spline through them, continued down to 0, and zero above.
+    power_ells
+        The multipoles of the power.
+    cache
+        A folder for the matrix, True for the default one, or False for none.
+
+    Returns
+    -------
+    The matrix, with shape (ell, bin, power ell, k).
     """
     ells, power_ells = checked_ells(ells), checked_ells(power_ells, "power_ells")
     check_matrix_size(len(bins), len(ells))

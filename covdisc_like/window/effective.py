@@ -64,7 +64,10 @@ class EffectivePower:
         self.unmasked = self._outline.at_zero
 
     def __call__(self, power: Power, k: Array, ells: Sequence[int]) -> Array:
-        """The effective multipoles `ells` at `k`, with shape (ell, *k.shape)."""
+        """The effective multipoles `ells` at `k`, with shape (ell, *k.shape).
+
+        Only those multipoles of `power` enter.
+        """
 
         def columns(points: Array) -> Array:
             return power(points, ells)[:, None]

@@ -53,8 +53,21 @@ def approximate_window(
 
         Q_𝒲 = W0² q / V,   Q_× = P_shot Q_𝒲,   Q_𝒮 = P_shot² Q_𝒲,   with q = Q_W / max Q_W.
 
-    This is exact only for a uniform density and weight. V is the effective `volume` in (Mpc/h)³.
-    By default it is ∫q d³s, which a table that stops before the window vanishes cannot give.
+    This is exact only for a uniform density and weight.
+
+    Parameters
+    ----------
+    field
+        A published field window.
+    shot_noise
+        P_shot, in (Mpc/h)³.
+    volume
+        The effective volume V, in (Mpc/h)³. By default it is ∫q d³s, which a table that stops
+        before the window vanishes cannot give.
+
+    Returns
+    -------
+    A window of version 1, whose covariance follows the paper's equations.
     """
     if not 0 <= shot_noise < np.inf:
         raise InputError(f"The shot noise must be zero or positive, but is {shot_noise}.")

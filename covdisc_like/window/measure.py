@@ -169,8 +169,19 @@ def measure_tracer_windows(
 ) -> TracerWindows:
     """Measure the windows of several named tracers, each from its own randoms.
 
-    `shared` gives the weighted number of galaxies that two tracers have in common, which sets
-    their cross shot noise; it is zero unless given. The other options are `measure_window`'s.
+    Parameters
+    ----------
+    tracers
+        Up to six, by name.
+    shared
+        The weighted number of galaxies that two tracers have in common, which sets their cross
+        shot noise. It is zero unless given.
+    geometry, line_of_sight, ell_max, pairs, seed, threads, progress
+        As for `measure_window`.
+
+    Returns
+    -------
+    The windows of section 2.4.1 of the paper, with one line of sight.
     """
     if len(checked_names(list(tracers))) > MAX_TRACERS:
         raise InputError(

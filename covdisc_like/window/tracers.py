@@ -131,6 +131,9 @@ class TracerWindows:
         return replace(self, s=total.s, w0=self.w0 + other.w0, s0=self.s0 + other.s0, **tables)
 
 
+AnyWindow: TypeAlias = Window | PlaneWindow | TracerWindows
+
+
 def _stacked(s: Array, table: Array) -> Window:
     """Any table as the rows of a `Window`, which knows how to add tables on different grids."""
     rows = table.reshape(-1, s.size)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from covdisc_like.covariance.machinery.contraction import gauss_panels
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.bessel import gauss_panels
 from covdisc_like.numerics.filters import even_legendre
 from covdisc_like.numerics.series import continued_multipoles
 from covdisc_like.window.tracers import TracerWindows
@@ -16,7 +16,7 @@ _MAX_ROWS = 400
 
 
 def project(windows: TracerWindows) -> TracerWindows:
-    """Q_⊥(s_⊥) = ∫ ds_∥ Q(s_⊥, s_∥), for every table.
+    """Q_⊥(s_⊥) = ∫ ds_∥ Q(s_⊥, s_∥), for every table, as in section 2.4.3 of the paper.
 
     Past the depth of a thin survey, a series to ℓ = 10 rings along the line of sight instead of
     vanishing, and the integral is off by 10%. So the multipoles are first continued.

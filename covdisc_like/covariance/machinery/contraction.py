@@ -7,6 +7,10 @@ Call N_X(s) the Fourier transform of F, and R_X(s) that of F P. For one tracer,
 
 For several, each of the two ways to pair the tracers of X with those of Y gives half of this, with
 its own windows and spectra. In two dimensions the integral is over the plane.
+
+This is the covariance of section 2.1 of the paper in configuration space, from which sections 2.4.1
+to 2.4.5 and appendix A follow. It is the general route. `couplings` and `wedge_sum` do the same
+integral for one tracer's power spectrum because they are faster, and `unbinned` as a check.
 """
 
 from collections import defaultdict
@@ -19,13 +23,16 @@ import numpy as np
 from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.limits import check_kernel_bytes, check_operations
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bessel import blocks
+from covdisc_like.numerics.bessel import blocks, gauss_panels
 from covdisc_like.numerics.filters import even_legendre, mu_quadrature
 from covdisc_like.numerics.power import Power
+from covdisc_like.numerics.progress import slow_steps
 from covdisc_like.window.tracers import TracerPair
 from covdisc_like.window.window import evaluate_table
 
 _BLOCK_VALUES = 2**21
+# The place of N among the profiles. The R of each power follow it.
+_SHOT_NOISE = 0
 
 
 class IntegrationGrid(NamedTuple):
@@ -81,7 +88,7 @@ def contract(
 
     parts = [[np.zeros((height, width)) for width in sizes[1]] for height in sizes[0]]
     per_node = (1 + len(survey.powers)) * sum(map(len, estimators)) * grid.mu.size
-    for block in blocks(grid.s.size, _BLOCK_VALUES // per_node):
+    for block in slow_steps("the covariance", list(blocks(grid.s.size, _BLOCK_VALUES // per_node))):
         values = {
             estimator: profile(block).reshape(1 + len(survey.powers), len(estimator), -1)
             for estimator, profile in zip(estimators, profiles, strict=True)
@@ -101,13 +108,6 @@ def contract(
 
     matrix = np.block(parts)
     return np.triu(matrix) + np.triu(matrix, 1).T if symmetric else matrix
-
-
-def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
-    """The nodes and weights of a Gauss rule between each edge and the next."""
-    unit, unit_weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (unit + 1)).ravel(), (half * unit_weights).ravel()
 
 
 def panel_quadrature(
@@ -157,10 +157,10 @@ def _terms(
     a, b = x
     for c, d in (y, y[::-1]):
         ac, bd = survey.windows.pair_index(a, c), survey.windows.pair_index(b, d)
-        yield 0, 0, noise[ac, bd]
+        yield _SHOT_NOISE, _SHOT_NOISE, noise[ac, bd]
         for first, second in ((ac, bd), (bd, ac)):
             if first in source:
-                yield source[first], 0, cross[first, second] / 2
-                yield 0, source[first], cross[first, second] / 2
+                yield source[first], _SHOT_NOISE, cross[first, second] / 2
+                yield _SHOT_NOISE, source[first], cross[first, second] / 2
                 if second in source:
                     yield source[first], source[second], signal[ac, bd] / 2

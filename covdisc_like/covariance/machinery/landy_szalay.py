@@ -1,7 +1,8 @@
 """Estimators in configuration space: pairs in a bin over the random pairs in that bin.
 
 N is a top-hat in s over the binned field window, known exactly. So the P_shot² term, whose
-transform from Fourier space is a delta function, needs no transform at all.
+transform from Fourier space is a delta function, needs no transform at all. This is section 2.4.4
+of the paper.
 """
 
 import logging
@@ -15,14 +16,13 @@ from covdisc_like.covariance.machinery.contraction import (
     IntegrationGrid,
     Profiles,
     Statistic,
-    gauss_panels,
     panel_quadrature,
 )
 from covdisc_like.covariance.machinery.survey import Survey
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_kernel_bytes, check_operations
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bessel import blocks
+from covdisc_like.numerics.bessel import blocks, gauss_panels
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import Filters, even_legendre, multipole_filters
 from covdisc_like.numerics.hankel import LogGrid

@@ -11,11 +11,10 @@ from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.window.plane import PlaneWindow
-from covdisc_like.window.tracers import TracerPair, TracerWindows
+from covdisc_like.window.field import FieldWindow
+from covdisc_like.window.tracers import AnyWindow, TracerPair, TracerWindows
 from covdisc_like.window.window import TABLES, Window
 
-AnyWindow: TypeAlias = Window | PlaneWindow | TracerWindows
 Powers: TypeAlias = Power | Mapping[TracerPair, Power]
 Spectra: TypeAlias = Sequence[TracerPair] | None
 
@@ -40,6 +39,11 @@ class Survey:
 
 def as_tracer_windows(window: AnyWindow, *geometries: str) -> TracerWindows:
     """The window as that of one or more tracers, if it has one of these geometries."""
+    if isinstance(window, FieldWindow):
+        raise InputError(
+            "A published field window serves the convolution but not the covariance. Measure a "
+            "full one with `covdisc window`, or accept a rough one from `approximate_window`."
+        )
     if not isinstance(window, AnyWindow):
         raise InputError(f"Expected a window, but got a {type(window).__name__}.")
     geometry = "3d" if isinstance(window, Window) else window.geometry

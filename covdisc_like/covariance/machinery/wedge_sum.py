@@ -9,31 +9,45 @@ vary slowly with ℓ at a fixed ℓ' - ℓ. So they are computed at a few anchor
 
 Sharp wedges also feel the window's multipoles past the last that was measured. Left at zero, those
 make the matrix of narrow wedges indefinite, so they are continued.
+
+This is the integral of `couplings` (section 2.2 of the paper) for the wedges of section 2.4.5. It
+is a route of its own because it is faster: that one couples every pair of ℓ, and ℓ passes 1000.
 """
 
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import spherical_jn
 
+from covdisc_like.covariance.machinery.couplings import WindowTerms
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size, check_operations
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bessel import bin_polynomials, window_quadrature
+from covdisc_like.numerics.bessel import bin_polynomials, polynomial_fit, window_quadrature
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import Filters, even_legendre
 from covdisc_like.numerics.legendre import even_ells, legendre_table, wigner_3j_squared
+from covdisc_like.numerics.progress import slow_steps
 from covdisc_like.numerics.series import continued_multipoles
 from covdisc_like.window.window import Window
 
 ANCHORS = (*range(0, 17, 2), 22, 30, 42, 60, 86, 128, 200, 340, 640, 1280)
 _WINDOW_ELLS = even_ells(24)
-_WIDTH_PER_DEGREE = 0.0051
 _MAX_DEGREES = 24
 _TABLE_STEP = 0.02
+
+
+class _Channels(NamedTuple):
+    """A bin's signal channels, or its noise channel."""
+
+    name: str
+    series: Array  # of each filter times each L_a, with shape (wedge × a, ell)
+    degrees: int
+    place: slice
 
 
 class WedgeSum(CovarianceKernel):
@@ -55,12 +69,11 @@ class WedgeSum(CovarianceKernel):
     ) -> None:
         self.bins, self.power_ells, self._filters = bins, power_ells, filters
         check_matrix_size(len(bins), len(filters))
-        self._degrees = min(2 + int(np.ceil(bins.widths.max() / _WIDTH_PER_DEGREE)), _MAX_DEGREES)
+        self.nodes, self._projector = polynomial_fit(bins, _MAX_DEGREES)
+        self._degrees = self._projector.shape[-1]
         self._shape = (len(filters), len(bins), len(power_ells) * self._degrees + 1)
         check_kernel_bytes(2 * 8 * float(np.prod(self._shape)) ** 2)
 
-        self.nodes, weights = bins.quadrature(self._degrees + 1)
-        self._projector = (bin_polynomials(bins, self.nodes, self._degrees) * weights[:, None]).mT
         key = [window.s, window.signal, window.cross, window.noise, window.w0, bins.lower]
         key += [bins.upper, filters.series, filters.lower, filters.upper, power_ells]
         key += [anchors, _WINDOW_ELLS]
@@ -91,35 +104,38 @@ class WedgeSum(CovarianceKernel):
         # Past k s the Bessel functions vanish, and the sum with them.
         anchors = anchors[: np.searchsorted(anchors, k_max * window.s[-1] + 16) + 1]
         ells = np.arange(0, anchors[-1] + 1, 2)
-        sides = [  # the angular series, and the number of polynomials in k, of signal and noise
-            (self._series(self.power_ells, anchors[-1] + _WINDOW_ELLS[-1]), self._degrees),
-            (self._series((0,), anchors[-1] + _WINDOW_ELLS[-1]), 1),
-        ]
-        blocks: dict[tuple[int, int], Array] = {}
-        for anchor, unit in zip(anchors, np.eye(len(anchors)), strict=True):
-            share = np.interp(np.log1p(ells), np.log1p(anchors), unit)
-            radial = _couplings(anchor, _WINDOW_ELLS) @ weights
-            for x, y in product(range(2), repeat=2):
-                (left, n_left), (right, n_right) = sides[x], sides[y]
-                rows = moments(anchor)[:, :n_left].reshape(-1, s.size)
+        top = anchors[-1] + _WINDOW_ELLS[-1]
+        kinds = (
+            _Channels("signal", self._series(self.power_ells, top), self._degrees, slice(None, -1)),
+            _Channels("noise", self._series((0,), top), 1, slice(-1, None)),
+        )
+        blocks: dict[tuple[str, str], Array] = {}
+        for anchor in slow_steps("the kernel of the wedges", anchors):
+            share = np.interp(np.log1p(ells), np.log1p(anchors), np.equal(anchors, anchor))
+            radial = WindowTerms(*(_couplings(anchor, _WINDOW_ELLS) @ weights))
+            for left, right in product(kinds, repeat=2):
+                between = getattr(radial, left.name if left is right else "cross")
+                rows = moments(anchor)[:, : left.degrees].reshape(-1, s.size)
                 couplings = [
-                    (rows * radial[x + y, step])
-                    @ moments(anchor + gap)[:, :n_right].reshape(-1, s.size).T
+                    (rows * between[step])
+                    @ moments(anchor + gap)[:, : right.degrees].reshape(-1, s.size).T
                     for step, gap in enumerate(_WINDOW_ELLS)
                 ]
                 angular = [
-                    (left[:, : ells.size] * share) @ right[:, step : step + ells.size].T
+                    (left.series[:, : ells.size] * share)
+                    @ right.series[:, step : step + ells.size].T
                     for step in range(n_ells)
                 ]
                 term = np.tensordot(angular, couplings, axes=(0, 0))
-                blocks[x, y] = np.add(term, blocks.get((x, y), 0.0), out=term)
+                names = left.name, right.name
+                blocks[names] = np.add(term, blocks.get(names, 0.0), out=term)
 
         half = np.empty(self._shape * 2)
-        channels = slice(None, -1), slice(-1, None)
-        for (x, y), block in blocks.items():
+        for left, right in product(kinds, repeat=2):
+            block = blocks[left.name, right.name]
             shape = (n_wedges, -1, n_wedges, block.shape[1] // n_wedges)
-            block = block.reshape(*shape, n_bins, sides[x][1], n_bins, sides[y][1])
-            target = half[:, :, channels[x], :, :, channels[y]]
+            block = block.reshape(*shape, n_bins, left.degrees, n_bins, right.degrees)
+            target = half[:, :, left.place, :, :, right.place]
             target[...] = block.transpose(0, 4, 1, 5, 2, 6, 3, 7).reshape(target.shape)
         return {"half": half}
 

@@ -1,105 +1,37 @@
-"""Published field windows: tables of s, Q0, Q2, ..."""
-
-import logging
-import re
-
-import numpy as np
+"""Read the field window alone, from a published table or from a measured window."""
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.stored.window import (
-    has_covariance_windows,
-    warn_if_cut_short,
-    window_from_table,
-)
-from covdisc_like.io.text.heading import simplified
-from covdisc_like.io.text.table import Table, read_table
-from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.io.stored.any_window import describe, held_kind, read_any_window
+from covdisc_like.io.text.table import read_table
 from covdisc_like.window.field import FieldWindow, approximate_window
+from covdisc_like.window.window import Window
 
-__all__ = ["approximate_window", "field_window_from_table", "is_field_window", "read_field_window"]
-
-log = logging.getLogger(__name__)
-
-_MULTIPOLE = re.compile(r"(?:q|qfield|w|rr|window)(\d\d?)(?:s|r|sq)?")
-# Q0(s → 0) / W0 is at most 1, and veto masks take it no lower than this.
-_PLAUSIBLE_PEAK = (0.7, 1.1)
-_SMALLEST_SURVEY = 20.0  # Mpc/h
+__all__ = ["approximate_window", "is_field_window", "read_field_window"]
 
 
 def read_field_window(path: PathLike, *, normalisation: float | None = None) -> FieldWindow:
-    """Read the field window from a published table, or from a full window.
+    """`read_any_window`, keeping only the field window of one tracer in three dimensions.
 
-    It is divided by the header's W0. A table without one must already be normalised, so that
-    Q0 is near 1 at small s; or else it is divided by `normalisation`, the estimator's own.
-    If that is given, the result is in its units: it has `w0 == normalisation`.
+    Parameters
+    ----------
+    path
+        A published table of s, Q0, Q2, ..., or a window that `covdisc window` measured.
+    normalisation
+        As for `read_any_window`. If it is given, the result has `w0 == normalisation`.
+
+    Returns
+    -------
+    The field window.
     """
-    table = read_table(resolve_path(path, what="The window"))
-    return field_window_from_table(table, normalisation=normalisation)
+    window = read_any_window(resolve_path(path, what="The window"), normalisation=normalisation)
+    if not isinstance(window, Window | FieldWindow):
+        raise InputError(
+            f"{path} is a window of another kind ({describe(window)}), not one tracer's in 3D."
+        )
+    return FieldWindow(window.s, window.field, window.w0)
 
 
 def is_field_window(path: PathLike) -> bool:
     """Whether a window table lacks the three windows that a covariance needs."""
-    table = read_table(resolve_path(path, what="The window"))
-    return not has_covariance_windows(table) and table.text("S0", "geometry", "tracers") is None
-
-
-def field_window_from_table(table: Table, *, normalisation: float | None = None) -> FieldWindow:
-    if has_covariance_windows(table) or table.text("S0", "geometry", "tracers") is not None:
-        full = window_from_table(table)
-        return FieldWindow(full.s, full.field, normalisation or full.w0)
-    table.check_finite()
-    s = table.column("s", "r", "s_eff", "s_avg", "s_mid")
-    s = table.values[:, 0] if s is None else s
-    table.check_rising(s, "s")
-    with naming(table.path):
-        if s[-1] < _SMALLEST_SURVEY:
-            raise InputError(f"Its first column ends at {s[-1]:g}, but a window needs s in Mpc/h.")
-        field = _multipoles(table)
-        window = FieldWindow(s, field, _normalisation(table, field[0].max(), normalisation))
-        if normalisation is not None:
-            window = FieldWindow(s, field * (normalisation / window.w0), normalisation)
-    if window.ells[-1] < 8:
-        log.warning(
-            f"{table.path} stops at ell = {window.ells[-1]}. Convolving P0, P2 and P4 takes the "
-            "window to ell = 8; the missing terms mostly affect P4."
-        )
-    warn_if_cut_short(table, window)
-    return window
-
-
-def _multipoles(table: Table) -> Array:
-    matches = [_MULTIPOLE.fullmatch(simplified(name)) for name in table.names]
-    held = {int(m[1]): column for m, column in zip(matches, table.values.T, strict=False) if m}
-    if not held:
-        if not 2 <= table.values.shape[1] <= 7:
-            raise InputError("Name its columns in a line above them, such as '# s Q0 Q2 Q4'.")
-        ells = even_ells(2 * table.values.shape[1] - 4)
-        log.info(f"{table.path}: took its columns for s and Q_ell with ell = {list(ells)}.")
-        return table.values.T[1:]
-    for ell in sorted(set(even_ells(max(held))) - set(held)):
-        raise InputError(f"It has no Q{ell}. A window needs every even multipole up to its last.")
-    return np.array([held[ell] for ell in even_ells(max(held))])
-
-
-def _normalisation(table: Table, peak: float, given: float | None) -> float:
-    low, high = _PLAUSIBLE_PEAK
-    stated = table.number("W0")
-    if stated is not None:
-        return given or stated
-    if low < peak < high:
-        if abs(peak - 1) < 1e-3:
-            log.warning(
-                f"{table.path} is scaled to 1 at s = 0. That is right only if the data were "
-                "normalised to match; otherwise the amplitude is biased by several per cent."
-            )
-        return 1.0
-    if given is not None and low < peak / given < high:
-        return given
-    raise InputError(
-        f"Its monopole peaks at {peak:.3g}, not near 1"
-        + (f" or near the data's normalisation of {given:.3g}" if given else "")
-        + ". Add the header line '# W0 = ...' with the number that it must be divided by."
-    )
+    return held_kind(read_table(resolve_path(path, what="The window"))) == "published"

@@ -1,43 +1,99 @@
-"""Window tables of every kind: 3D, angular or projected, for one tracer or several."""
+"""The one reader of window tables, and the tables of angular, projected and multi-tracer ones."""
 
 import operator
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import combinations_with_replacement, product
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
+from covdisc_like.io.formats.published_window import published_window
 from covdisc_like.io.paths import PathLike, resolve_paths
-from covdisc_like.io.stored.window import window_from_table, write_window
+from covdisc_like.io.stored.window_3d import (
+    PREFIXES,
+    has_covariance_windows,
+    window_from_table,
+    write_3d_window,
+)
 from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import even_ells
-from covdisc_like.window.plane import PlaneWindow
-from covdisc_like.window.tracers import GEOMETRIES, PLANE_WINDOWS, TracerWindows, checked_names
+from covdisc_like.window.field import FieldWindow
+from covdisc_like.window.tracers import (
+    GEOMETRIES,
+    PLANE_WINDOWS,
+    AnyWindow,
+    TracerWindows,
+    checked_names,
+)
 from covdisc_like.window.window import TABLES, EffectiveVolumes, Window
 
-AnyWindow: TypeAlias = Window | PlaneWindow | TracerWindows
-
-_PREFIXES = dict(zip(TABLES, ("Qfield", "QW", "QX", "QS"), strict=True))
 _SEPARATIONS = {"3d": "s", "angular": "theta", "projected": "s_perp"}
 _LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
 
-def read_any_window(paths: PathLike | Iterable[PathLike]) -> AnyWindow:
-    """Read whatever `covdisc window` wrote. Several windows of one kind add up."""
-    files = resolve_paths(paths, what="The window")
-    windows = [any_window_from_table(read_table(path)) for path in files]
-    for path, window in zip(files, windows, strict=True):
+def read_any_window(
+    paths: PathLike | Iterable[PathLike], *, normalisation: float | None = None
+) -> Any:
+    """Read a window of any kind.
+
+    Parameters
+    ----------
+    paths
+        One table, or several measured ones of one kind, which add up.
+    normalisation
+        The estimator's own W0, in (h/Mpc)³, in place of the header's. A published table without a
+        W0 must already be near 1 at small s, or else near this.
+
+    Returns
+    -------
+    What the file holds: a `Window`, an `AngularWindow`, a `ProjectedWindow` or `TracerWindows` from
+    `covdisc window`, or the `FieldWindow` of a published table.
+    """
+    return window_from_tables(read_window_tables(paths), normalisation)
+
+
+def read_window_tables(paths: PathLike | Iterable[PathLike]) -> list[Table]:
+    return [read_table(path) for path in resolve_paths(paths, what="The window")]
+
+
+def held_kind(table: Table) -> str:
+    """Whether a table is a "published" or a "multi-tracer" window, or else its geometry."""
+    if table.text("tracers") is not None:
+        return "multi-tracer"
+    if has_covariance_windows(table) or table.text("S0", "geometry") is not None:
+        return table.text("geometry") or "3d"
+    return "published"
+
+
+def window_from_tables(
+    tables: Sequence[Table], normalisation: float | None = None
+) -> AnyWindow | FieldWindow:
+    for table in tables:
+        if held_kind(table) == "published":
+            if len(tables) > 1:
+                raise InputError(
+                    f"{table.path} holds only a field window, so it cannot be added to another. "
+                    "Measure each region with `covdisc window`."
+                )
+            return published_window(table, normalisation)
+    windows = [_measured_window(table) for table in tables]
+    for table, window in zip(tables, windows, strict=True):
         if describe(window) != describe(windows[0]):
             raise InputError(
-                f"{files[0]} holds {describe(windows[0])} and {path} holds {describe(window)}, "
-                "so they cannot be added."
+                f"{tables[0].path} holds {describe(windows[0])} and {table.path} holds "
+                f"{describe(window)}, so they cannot be added."
             )
-    return reduce(operator.add, windows)
+    total: AnyWindow = reduce(operator.add, windows)
+    if normalisation is None:
+        return total
+    if isinstance(total, TracerWindows):
+        raise InputError(f"{tables[0].path} holds several tracers, so it has no one normalisation.")
+    return total.for_estimator(normalisation=normalisation)
 
 
 def describe(window: AnyWindow) -> str:
@@ -67,10 +123,12 @@ def write_any_window(
     overwrite
         Whether to replace a file that exists.
     """
+    if isinstance(window, FieldWindow):
+        raise InputError("A published field window has no stored format. Keep its own table.")
     record = dict(record or {})
     if isinstance(window, Window):
         window = replace(window, record={**(window.record or {}), **record})
-        write_window(path, window, overwrite=overwrite)
+        write_3d_window(path, window, overwrite=overwrite)
         return
     header: dict[str, object] = {"content": "window", "geometry": window.geometry}
     header |= {"W0": window.w0, "S0": window.s0, **record}
@@ -81,12 +139,12 @@ def write_any_window(
             columns[column] = getattr(window, name)[places[0]]
     else:
         header["areas"] = window.measured_areas
-        columns |= {prefix: getattr(window, name) for name, prefix in _PREFIXES.items()}
+        columns |= {prefix: getattr(window, name) for name, prefix in PREFIXES.items()}
     values = np.column_stack(list(columns.values()))
     write_table(path, values, names=list(columns), header=header, overwrite=overwrite)
 
 
-def any_window_from_table(table: Table) -> AnyWindow:
+def _measured_window(table: Table) -> AnyWindow:
     geometry, tracers = table.text("geometry") or "3d", table.text("tracers")
     if geometry not in GEOMETRIES:
         raise InputError(
@@ -103,7 +161,7 @@ def any_window_from_table(table: Table) -> AnyWindow:
         raise InputError(f"{table.path}: theta must be in radians, but reaches {s[-1]:g}.")
     if tracers is not None:
         return _tracer_windows(table, s, tracers.split(), geometry)
-    tables = {name: _column(table, prefix) for name, prefix in _PREFIXES.items()}
+    tables = {name: _column(table, prefix) for name, prefix in PREFIXES.items()}
     w0, s0 = (float(_header(table, name, 1)[0]) for name in ("W0", "S0"))
     areas = None
     if table.text("areas") is not None:
@@ -142,7 +200,7 @@ def _tracer_columns(
     """Each column's name, such as QX2_aa_ab, its table, and its places in that table."""
     letters = list(_LETTERS[:count])
     pairs = [a + b for a, b in combinations_with_replacement(letters, 2)]
-    for name, prefix in _PREFIXES.items():
+    for name, prefix in PREFIXES.items():
         labels = enumerate(letters if name == "field" else pairs)
         for (i, first), (j, second) in product(labels, repeat=2):
             symmetric = name != "cross"
