@@ -20,6 +20,7 @@ from covdisc_like import (
     DiagonalCovariance,
     MultipoleCovariance,
     WedgeCovariance,
+    Window,
     convolve,
     cumulative_signal_to_noise,
     double_bessel_covariance,
@@ -54,6 +55,8 @@ def measured(data, folder, sample, label, **options):
         window = measure_window(
             randoms, n_galaxies=GALAXIES[sample], estimator_alpha=ALPHA, **options
         )
+        if isinstance(window, Window):  # these are findings about the paper's own equations
+            window = replace(window, version=1, sights=None)
         write_any_window(path, window)
     return read_any_window(path)
 

@@ -9,6 +9,7 @@ import argparse
 import logging
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,15 @@ from simulated_cases import Comparison
 from simulated_fields import Survey
 
 WINDOW = {"randoms": 200_000, "pairs": 3e6}
-FOURIER = ("P multipoles", "P wedges", "P_perp")
+FOURIER = ("P multipoles", "P wedges", "P_perp from the window's multipoles")
+WITH_HOLES = (*FOURIER, "xi multipoles", "xi wedges", "xi_perp with xi0, xi2")
+
+
+def with_holes(share: float) -> Comparison:
+    survey = Survey(3, 48, 7.5, reach=2, holes=share)
+    edges = np.linspace(0.3, 1, 6), np.linspace(5, 20, 4)
+    return Comparison(survey, *edges, 2000, only=WITH_HOLES, randoms=400_000, pairs=1e7)
+
 
 # The first two suit the paper's approximation. The others break it on purpose.
 SURVEYS = {
@@ -45,12 +54,22 @@ SURVEYS = {
         only=(*FOURIER, "xi_perp"),
         **WINDOW,
     ),
+    "holes7": lambda: with_holes(0.07),
+    "holes20": lambda: with_holes(0.2),
 }
 
 
 def report(label: str) -> None:
     comparison = SURVEYS[label]()
-    print(f"\n{label}: {comparison.realisations} realisations\n")
+    print(f"\n{label}: {comparison.realisations} realisations, the paper's equations\n")
+    table(comparison)
+    if comparison.only:
+        print("\nThe same, with the effective power\n")
+        comparison.window = replace(comparison.window, version=2)
+        table(comparison)
+
+
+def table(comparison: Comparison) -> None:
     print("| Statistic | Points | Variance ratios | Mean χ² | Scatter |")
     print("|---|---|---|---|---|")
     for name in comparison.statistics:
@@ -63,10 +82,7 @@ def report(label: str) -> None:
             f"{found.scatter:.2f} ± {found.scatter_error:.2f}",
         ]
         print(f"| {' | '.join(cells)} |", flush=True)
-    if not comparison.only:
-        return
-    print("\nVariance ratios, by multipole or wedge and then by bin:")
-    for name in comparison.statistics:
+    for name in comparison.only:
         print(f"{name}: {' '.join(f'{ratio:.2f}' for ratio in comparison.residuals(name).ratios)}")
 
 

@@ -30,7 +30,9 @@ BINS = Bins.linear(0.01, 0.4, 0.005)
 
 
 def compare(label, window, known, power):
-    got, wanted = (MultipoleCovariance(w, BINS, cache=False)(power) for w in (window, known))
+    got, wanted = (
+        MultipoleCovariance(w, BINS, equations="paper", cache=False)(power) for w in (window, known)
+    )
     diagonal, values = got.diagonal() / wanted.diagonal(), eigh(got, wanted, eigvals_only=True)
     print(
         f"{label}: W0 {window.w0 / known.w0 - 1:+.1e}, S0 {window.s0 / known.s0 - 1:+.1e}, "

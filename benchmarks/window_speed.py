@@ -1,11 +1,13 @@
 """Time, memory and noise of `covdisc window` on synthetic catalogues of a BOSS-like survey.
 
-    python benchmarks/window_speed.py
+    python benchmarks/window_speed.py [--randoms 1e8]
 
 Each run is the whole command in a process of its own, from a FITS file to the table, on two
-threads. Corrfunc's DDsmu_mocks is timed beside it if it can be imported.
+threads. Corrfunc's DDsmu_mocks is timed beside it if it can be imported. With --randoms there is
+only one run, of that many; 1e8 needs 2 GB of temporary disk.
 """
 
+import argparse
 import importlib.util
 import json
 import os
@@ -35,6 +37,7 @@ from gaussian_window import toy_power
 THREADS = 2
 STERADIANS = np.radians(140) * np.sin(np.radians(60))
 SMALL = 50_000
+FILE_SIZE = 10**7
 # The child reports its own peak memory, since getrusage would include its parent's.
 COMMAND = """
 import resource, sys
@@ -49,9 +52,9 @@ else:
 """
 
 
-def catalogue(count):
+def catalogue(count, part=0):
     """Columns for 7000 square degrees at 0.5 < z < 0.75 with a falling n̄, and ∫n̄."""
-    rng = np.random.default_rng(count)
+    rng = np.random.default_rng(count + part)
     z = np.linspace(0.5, 0.75, 2000)
     nbar = 4e-4 * np.exp(-(((z - 0.5) / 0.14) ** 2))
     shells = np.diff(comoving_distance(z, 0.31) ** 3) / 3 * STERADIANS
@@ -66,18 +69,18 @@ def catalogue(count):
     return columns | {"WEIGHT_FKP": 1 / (1 + 1e4 * columns["NZ"])}, running[-1]
 
 
-def write_catalogue(path, count):
-    columns, n_galaxies = catalogue(count)
+def write_catalogue(path, count, part=0):
+    columns, n_galaxies = catalogue(count, part)
     table = [fits.Column(name, "E", array=values) for name, values in columns.items()]
     fits.BinTableHDU.from_columns(table).writeto(path)
     return n_galaxies
 
 
-def run_command(path, n_galaxies, seed):
+def run_command(paths, n_galaxies, seed):
     """The window, and the wall time, CPU time and peak memory that it took."""
-    output = path.with_suffix(f".{seed}.txt")
+    output = paths[0].with_suffix(f".{seed}.txt")
     words = f"--n-galaxies {n_galaxies} --estimator-alpha 0.02 --seed {seed} --threads {THREADS} -q"
-    command = [sys.executable, "-c", COMMAND, "window", path, "-o", output, *words.split()]
+    command = [sys.executable, "-c", COMMAND, "window", *paths, "-o", output, *words.split()]
     start, before = time.perf_counter(), os.times()
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -92,9 +95,9 @@ def run_command(path, n_galaxies, seed):
 
 def growth_and_noise(folder):
     small, large = folder / "small.fits", folder / "large.fits"
-    _, tenth = run_command(small, write_catalogue(small, 10**6), seed=0)
+    _, tenth = run_command([small], write_catalogue(small, 10**6), seed=0)
     n_galaxies = write_catalogue(large, 10**7)
-    (first, cost), (second, _) = (run_command(large, n_galaxies, seed) for seed in (0, 1))
+    (first, cost), (second, _) = (run_command([large], n_galaxies, seed) for seed in (0, 1))
     bins = Bins.linear(0.01, 0.4, 0.005)
     one, other = (MultipoleCovariance(w, bins, cache=False)(toy_power()) for w in (first, second))
     return {
@@ -105,6 +108,17 @@ def growth_and_noise(folder):
         "window_seed_noise_diagonal": np.abs(one.diagonal() / other.diagonal() - 1).max(),
         "window_seed_noise_eigenvalues": np.abs(eigh(one, other, eigvals_only=True) - 1).max(),
     }
+
+
+def one_run(count):
+    """The cost of `count` randoms, in files of at most `FILE_SIZE`."""
+    n_files = -(-count // FILE_SIZE)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"randoms{part}.fits") for part in range(n_files)]
+        for part, path in enumerate(paths):
+            n_galaxies = write_catalogue(path, count // n_files, part)
+        _, cost = run_command(paths, n_galaxies, seed=0)
+    return {name: float(f"{value:.4g}") for name, value in cost.items()}
 
 
 def beside_corrfunc():
@@ -152,4 +166,7 @@ def measure() -> dict:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--randoms", type=float, metavar="N", help="time one run of this many")
+    count = parser.parse_args().randoms
+    print(json.dumps(one_run(int(count)) if count else measure(), indent=2))

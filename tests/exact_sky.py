@@ -162,22 +162,6 @@ class ExactSky:
             estimates.append(2 * np.float64(rows @ rows.T))
         return np.array(estimates)
 
-    def simulate(self, count, rng):
-        """Band powers of `count` realisations, with shape (realisation, point)."""
-        shells = {
-            ell: self.shells(ell) * np.float32(self.repeats / np.prod(self.shape)) for ell in ELLS
-        }
-        powers = []
-        for _ in range(count):
-            field = self.field(rng)
-            plain = self._modes(field).conj()
-            for ell in ELLS:
-                products = np.array(
-                    [(self._modes(x * field) * plain).real for x in self.sights[ell]]
-                )
-                powers.append(shells[ell].reshape(len(shells[ell]), -1) @ products.ravel())
-        return np.float64(powers).reshape(count, -1)
-
     def _apply(self, ell, shells, field):
         """E δ for each bin."""
         sights, plain = self.sights[ell], self._modes(field)

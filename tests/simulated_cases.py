@@ -3,7 +3,7 @@
 The package sees what a user would give it: random catalogues and a table of the power.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -130,7 +130,6 @@ class Comparison:
     randoms: int
     pairs: float
     only: tuple[str, ...] = ()
-    version: int = 1  # of one tracer's window: 2 gives it the effective power
     ell_max: int = 10
     seed: int = 0
 
@@ -190,7 +189,7 @@ class Comparison:
 
     @cached_property
     def window(self):
-        return replace(self.windows.window("a"), version=self.version)
+        return self.windows.window("a")
 
     def _measure(self, geometry):
         survey, rng, tracers = self.survey, np.random.default_rng(self.seed + 1), {}

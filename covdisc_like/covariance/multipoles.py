@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dpotrf
 
 from covdisc_like.covariance.equations import chosen_effective_power, follows_paper
 from covdisc_like.covariance.machinery.couplings import Couplings, flat_order_windows
@@ -16,6 +15,15 @@ from covdisc_like.covariance.machinery.curved_sky import CurvedSky, Turning, tur
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.machinery.quadratic_form import FormArrays, QuadraticForm
 from covdisc_like.covariance.machinery.refresh_form import RefreshForm, suits_refresh_form
+from covdisc_like.covariance.machinery.trials import (
+    EXTREME,
+    TYPICAL,
+    at_least,
+    is_positive,
+    is_within,
+    positive_metric,
+    trial_power,
+)
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_array
@@ -29,6 +37,9 @@ from covdisc_like.window.window import Window
 log = logging.getLogger(__name__)
 
 _MAX_DEGREES = 32
+# The turning is not a square, so in bins that are too fine it can make a variance negative. It may
+# leave no less than this share of any variance of the simple integrand.
+_LEAST_SHARE = 0.1
 # A chain refreshes from points whose power differs by per cents, so it can bear more tolerance.
 _REFRESH_LATITUDE = 5
 _REFRESH_REACHES = (3, 5, 8, 13)
@@ -102,8 +113,11 @@ class MultipoleCovariance(CovarianceKernel):
         n_signal = len(self._orders) * self._degrees
         self._means = np.r_[0 : n_signal : self._degrees, n_signal : n_signal + len(self.ells)]
         self._to_channels = self._channel_matrix()
-        self._trial = self._coefficients_of(
-            _trial_power(self.nodes, self.power_ells, window.shot_noise)
+        self._trial, self._extreme = (
+            self._coefficients_of(
+                trial_power(self.nodes, self.power_ells, window.shot_noise, sizes)
+            )
+            for sizes in (TYPICAL, EXTREME)
         )
         self._tolerance = tolerance
 
@@ -118,18 +132,34 @@ class MultipoleCovariance(CovarianceKernel):
         stored = cached(
             "covariance-kernel", key, lambda: self._build(window, sights, tolerance), folder=cache
         )
-        self._arrays = FormArrays(**stored)
+        self._arrays = FormArrays(*(stored[name] for name in FormArrays._fields))
+        self._is_delicate = bool(stored["is_delicate"])
         self._form = self._quadratic_form(self._arrays)
         self._refresh_form: RefreshForm | None = None
+        self._has_warned = False
 
     def from_nodes(self, power: Array) -> Array:
         coefficients = self._coefficients_of(power)
         if self._refresh_form is not None:
             return self._refresh_form(coefficients)
-        return self._form(*self._amplitudes_of(coefficients))
+        amplitudes, sources = self._amplitudes_of(coefficients)
+        matrix = self._form(amplitudes, sources)
+        if not self._is_delicate:
+            return matrix
+        safe = at_least(matrix, _LEAST_SHARE * self._form(amplitudes, 0 * sources))
+        if safe is not matrix and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "The bins are finer than this survey resolves, so the curved-sky equations fail "
+                "along a few combinations of them. Their variance was raised to keep the "
+                "covariance positive definite. Wider bins, or a higher least k, avoid this."
+            )
+        return safe
 
     def for_refreshes(self) -> Self:
         """The kernel in single precision and, for a version 2 window, at 5 times the tolerance."""
+        if self._is_delicate:
+            return self
         # Between refreshes the kernel leaves the processor's cache, so its size sets their cost.
         quick = copy(self)
         sizes = len(self.bins), len(self._filters), len(self.power_ells) + 1
@@ -149,7 +179,7 @@ class MultipoleCovariance(CovarianceKernel):
         margin = _REFRESH_LATITUDE * self._tolerance * whole
         for second_order, reach in product((False, True), _REFRESH_REACHES):
             narrow = form.narrowed(min(reach, self._arrays.reach), second_order=second_order)
-            if _is_within(narrow(trial) - whole, margin):
+            if is_within(narrow(trial) - whole, margin):
                 return narrow
         return form
 
@@ -200,7 +230,7 @@ class MultipoleCovariance(CovarianceKernel):
             arrays = self._without_neighbours(couplings)
             bar.update()
             exact = couplings.covariance(trial[0])
-            margin = tolerance * _positive_metric(exact)
+            margin = tolerance * positive_metric(exact)
             bar.update()
             while arrays.reach < n_bins:
                 reach = arrays.reach + max(2, arrays.reach // 3) if tolerance else n_bins
@@ -208,11 +238,22 @@ class MultipoleCovariance(CovarianceKernel):
                 # `exact` has no turning, so the outermost stands in for all that is left out.
                 outermost = arrays.turning * (np.arange(arrays.reach) == arrays.reach - 1)
                 matrix = self._quadratic_form(arrays._replace(turning=outermost))(*trial)
-                if _is_within(matrix - exact, margin):
+                if is_within(matrix - exact, margin):
                     break
                 bar.total = max(bar.total, bar.n + 2)
                 bar.update()
-        return arrays._asdict()
+        return arrays._asdict() | {"is_delicate": np.array(self._turning_can_fail(arrays))}
+
+    def _turning_can_fail(self, arrays: FormArrays) -> bool:
+        """Whether it takes too much from some variance of the extreme trial spectrum."""
+        if not self._pairs:
+            return False
+        form, (amplitudes, sources) = (
+            self._quadratic_form(arrays),
+            self._amplitudes_of(self._extreme),
+        )
+        simple = form(amplitudes, 0 * sources)
+        return not is_positive(form(amplitudes, sources) - _LEAST_SHARE * simple)
 
     def _couplings(
         self, window: Window, sights: SightWindows | None
@@ -262,29 +303,3 @@ class MultipoleCovariance(CovarianceKernel):
             near=np.concatenate([arrays.near, near], axis=2),
             turning=np.concatenate([arrays.turning, turned], axis=-1),
         )
-
-
-def _trial_power(k: Array, ells: Sequence[int], shot_noise: float) -> Array:
-    """A spectrum with the turnover, slope, wiggles and anisotropy of a galaxy sample."""
-    x = k / 0.015
-    wiggles = 1 + 0.07 * np.sin(105 * k) * np.exp(-((k / 0.2) ** 2))
-    monopole = 25 * (shot_noise or 1.0) * x / (1 + x**2) ** 1.1 * wiggles
-    return np.array([monopole * {0: 1.0, 2: 0.5, 4: 0.03}.get(ell, 0.0) for ell in ells])
-
-
-def _positive_metric(matrix: Array) -> Array:
-    """The matrix with enough of its diagonal added to measure errors in its null directions too."""
-    for floor in (1e-4, 1e-3, 1e-2, 1e-1):
-        metric = matrix + np.diag(floor * np.abs(matrix.diagonal()))
-        if _is_positive(metric):
-            return metric
-    return np.diag(np.abs(matrix.diagonal()))
-
-
-def _is_within(error: Array, margin: Array) -> bool:
-    """Whether the error is smaller than the margin along every direction."""
-    return _is_positive(margin + error) and _is_positive(margin - error)
-
-
-def _is_positive(matrix: Array) -> bool:
-    return dpotrf(matrix.T, lower=True, clean=False)[1] == 0

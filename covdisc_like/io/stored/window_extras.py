@@ -109,7 +109,10 @@ def _sights(table: Table, columns: _Columns) -> SightWindows | None:
     if table.text("sight_order") is None and "TW0x0" not in columns:
         return None
     order = _number(table, "sight_order")
-    if order not in range(0, 2 * int(np.sqrt(len(table.names))), 2):
+    if (
+        order not in range(0, 2 * int(np.sqrt(len(table.names))), 2)
+        or f"TW0x{order + 2:g}" in columns
+    ):
         raise InputError(f"{table.path}: sight_order = {order:g} does not fit its columns.")
     n_orders = int(order) // 2 + 1
     tables = {name: np.zeros((2, n_orders, n_orders, len(table.values))) for name in _SIGHT_LETTERS}
