@@ -89,7 +89,7 @@ def test_pairs_at_fixed_angles_against_sums_over_wavevectors():
 
 def test_the_shared_exact_covariance(shared):
     folder = shared / "reference" / "curved_sky"
-    window = cases.measured_window(cases.read_cells(folder / "cells.npz"), 200_000, 2e6)
+    window = cases.measured_window(cases.read_cells(folder / "cells.npz"), 300_000, 4e6)
     bins = cd.Bins.linear(0.01, 0.08, 0.005)
     matrix = cd.MultipoleCovariance(window, bins)(cd.read_power(folder / "power.txt"))
     found = cases.Agreement.of(matrix, np.load(folder / "covariance.npy"), bins)
