@@ -66,12 +66,11 @@ def test_recovers_planted_alphas_from_another_broadband(tmp_path, reconstruction
 def test_the_covariance_is_that_of_the_whole_fitted_power(tmp_path):
     options, true_covariance = planted_options(tmp_path, "recsym")
     core = SampleLikelihood(Options(**options, update_every=1))
-    result = core.evaluate(POINT | {"b1": 1.6})
+    result = core.evaluate(POINT | {"b1": 2.1, "sigma_fog": 12.0, "sigma_par": 5.0})
     k, true = core.response.k, planted_power("recsym")(core.response.k)[0]
-    assert (result.terms[-1, 0] < 0.75 * true).all()  # without the broadband
+    assert (result.terms[-1, 0] < 0.8 * true).all()  # without the broadband
     fitted, near = (k > 0.02) & (k < 0.3), (k > 0.005) & (k < 0.36)
-    # With this b1 the wiggles, of up to 8%, are only half as high as they should be.
-    np.testing.assert_allclose(result.power[0, fitted], true[fitted], rtol=0.04)
+    np.testing.assert_allclose(result.power[0, fitted], true[fitted], rtol=0.025)
     np.testing.assert_allclose(result.power[0, near], true[near], rtol=0.25)
     ratios = result.gaussian.matrix.diagonal() / true_covariance.diagonal()
     np.testing.assert_allclose(ratios, 1, atol=0.04)
