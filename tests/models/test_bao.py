@@ -69,11 +69,13 @@ def test_the_covariance_is_that_of_the_whole_fitted_power(tmp_path):
     result = core.evaluate(POINT | {"b1": 2.1, "sigma_fog": 12.0, "sigma_par": 5.0})
     k, true = core.response.k, planted_power("recsym")(core.response.k)[0]
     fitted, near = (k > 0.02) & (k < 0.3), (k > 0.005) & (k < 0.36)
-    assert (result.terms[-1, 0] < 0.8 * true)[fitted].all()  # without the broadband
+    assert (result.terms[-1, 0] / true)[fitted].mean() < 0.7  # without the broadband
     np.testing.assert_allclose(result.power[0, fitted], true[fitted], rtol=0.025)
     np.testing.assert_allclose(result.power[0, near], true[near], rtol=0.25)
     ratios = result.gaussian.matrix.diagonal() / true_covariance.diagonal()
-    np.testing.assert_allclose(ratios, 1, atol=0.04)
+    # P4 is not fitted, so it keeps the wrong fingers of God. That shows in the variance of P2.
+    np.testing.assert_allclose(ratios[:28], 1, atol=0.02)
+    np.testing.assert_allclose(ratios[28:], 1, atol=0.15)
 
 
 def test_the_priors_of_the_broadband_do_not_matter(monkeypatch):
