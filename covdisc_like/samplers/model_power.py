@@ -11,7 +11,7 @@ import numpy as np
 from cobaya.model import Model
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.theory import ExternalPower, ModelPower, k_limit
+from covdisc_like.inference.theory import ExternalPower, ModelPower, SlowState, k_limit
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -130,14 +130,14 @@ def _continued_power(likelihood: Any) -> tuple[Power, float]:
     k, ells = _fine_grid(k_limit(options, parameters)), core.response.ells
     given = likelihood.current_state["params"]
     values = {own: float(given[name]) for name, own in parameters.names.items() if name in given}
-    if parameters.model:
-        is_direct = options.fit == "direct"
-        tables = f"{likelihood.get_name()}_tables"
-        slow = likelihood.provider.get_result(tables) if is_direct else None
+    slow = None
+    if options.fit == "direct":
+        slow = likelihood.provider.get_result(f"{likelihood.get_name()}_tables")
+    if parameters.model and isinstance(slow, SlowState | None):
         terms = ModelPower(options, parameters, k, ells, layout)(values, slow)
     elif parameters.function:
         terms = ExternalPower(parameters.function, options, k, ells)(values, None)
-    else:  # a theory code has computed it on the likelihood's grid alone
+    else:  # a theory code or an emulator knows the power on the likelihood's grid alone
         k, terms = core.response.k, likelihood.latest.terms
     power = Power(k, likelihood.latest.comparison.power(terms), ells)
     is_power = layout.quantity == POWER
