@@ -20,9 +20,6 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpotrf
 
 import covdisc_like as cd
-from covdisc_like.connected.analytic import AnalyticConnected
-from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.for_xi import connected_for_xi
 from covdisc_like.connected.low_rank import low_rank_factors
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,9 +47,9 @@ VARIANTS = {
     "with b2 = 0": ({}, {"b2": 0.0}),
     "damped trispectrum": ({"trispectrum": "damped"}, {}),
     "plain trispectrum": ({"trispectrum": True}, {}),
-    "shot noise from randoms": ({"conventions": EstimatorConventions("randoms")}, {}),
-    "normalisation product": ({"conventions": EstimatorConventions("galaxies", "product")}, {}),
-    "normalisation fixed": ({"conventions": EstimatorConventions("galaxies", "fixed")}, {}),
+    "shot noise from randoms": ({"conventions": cd.EstimatorConventions("randoms")}, {}),
+    "normalisation product": ({"conventions": cd.EstimatorConventions("galaxies", "product")}, {}),
+    "normalisation fixed": ({"conventions": cd.EstimatorConventions("galaxies", "fixed")}, {}),
 }
 
 
@@ -104,11 +101,11 @@ def span(values):
 def reference(inputs):
     print("Each term against the reference: the largest error over the largest element of its row")
     bias = json.loads((inputs.reference / "inputs.json").read_text())["bias"]
-    terms = AnalyticConnected(
+    terms = cd.AnalyticConnected(
         cd.read_window(inputs.data / "ngc_z3/window.txt"),
         FULL_BINS,
         inputs.linear("ngc_z3"),
-        conventions=EstimatorConventions(shot_noise_from="randoms"),
+        conventions=cd.EstimatorConventions(shot_noise_from="randoms"),
         trispectrum=True,
     ).terms(b1=bias["b1"], growth_rate=bias["f"])
     stored = np.load(inputs.reference / "terms.npz")
@@ -130,7 +127,7 @@ def mocks(inputs):
             survey = noisier if label == "with the real shot noise" else window
             total, wide_total = (
                 cd.MultipoleCovariance(survey, bins, ells=ells)(power)
-                + AnalyticConnected(survey, bins, linear, ells=ells, **options)(
+                + cd.AnalyticConnected(survey, bins, linear, ells=ells, **options)(
                     **bias, **parameters
                 )
                 for bins, ells in ((fine, (0, 2)), (wide, (0, 2, 4)))
@@ -158,7 +155,7 @@ def window_free(inputs):
     covariance, mean = np.cov(spectra, rowvar=False), spectra.mean(axis=0)
     # Their weights hold α, so they fall as the number of galaxies rises.
     sums = window.counts.sums
-    own = EstimatorConventions(2 - 2 * sums[1, 3] / sums[1, 2], 2 - 2 * sums[2, 3] / sums[2, 2])
+    own = cd.EstimatorConventions(2 - 2 * sums[1, 3] / sums[1, 2], 2 - 2 * sums[2, 3] / sums[2, 2])
     disconnected = cd.MultipoleCovariance(window, bins, ells=(0, 2))(power)
     totals = {"disconnected alone": disconnected}
     for label, options in (
@@ -167,7 +164,7 @@ def window_free(inputs):
         ("those, damped trispectrum", {"conventions": own, "trispectrum": "damped"}),
         ("those, plain trispectrum", {"conventions": own, "trispectrum": True}),
     ):
-        part = AnalyticConnected(window, bins, inputs.linear("ngc_z3"), ells=(0, 2), **options)
+        part = cd.AnalyticConnected(window, bins, inputs.linear("ngc_z3"), ells=(0, 2), **options)
         totals[label] = disconnected + part(**BIAS["ngc_z3"])
     for label, total in totals.items():
         error = error_over_scatter(covariance, total, mean)
@@ -190,7 +187,7 @@ def xi(inputs):
     print("Xi wedges of NGC + SGC: KL and the largest eigenvalue, for s above 0, 10, 20 and 40")
     window, bins = inputs.window("ngc_z3") + inputs.window("sgc_z3"), cd.Bins.linear(0, 160, 5)
     patchy = np.loadtxt(inputs.data / "xi_wedges_z3_covariance.txt")
-    part = connected_for_xi(window, inputs.linear("ngc_z3"), **BIAS["ngc_z3"])
+    part = cd.connected_for_xi(window, inputs.linear("ngc_z3"), **BIAS["ngc_z3"])
     for label, connected in (("disconnected alone", None), ("analytic", part)):
         total = cd.xi_wedge_covariance(
             window, inputs.power("ngc_z3"), bins, mu_edges=np.linspace(0, 1, 4), connected=connected
@@ -207,7 +204,7 @@ def shape(inputs):
     print("eigenvalues, and the largest change in the errors of four parameters")
     window, bias = inputs.window("ngc_z3"), BIAS["ngc_z3"]
     first, kernel = cd.read_template(z=0.61), cd.MultipoleCovariance(window, FULL_BINS)
-    part = AnalyticConnected(window, FULL_BINS, first)
+    part = cd.AnalyticConnected(window, FULL_BINS, first)
     others = {
         f"tilt {tilt:+}": cd.LinearPower(first.k, first.power * (first.k / 0.035) ** tilt)
         for tilt in (-0.1, 0.1)
@@ -225,7 +222,7 @@ def shape(inputs):
         slopes = [kaiser * linear(k), by_f * linear(k), kaiser * linear(k) * np.log(k)]
         slopes = np.reshape([*slopes, kaiser * (linear(1.001 * k) - linear(k))], (4, -1))
         followed = kernel(cd.Power(linear.k, kaiser * linear.power))
-        exact = followed + AnalyticConnected(window, FULL_BINS, linear)(**bias)
+        exact = followed + cd.AnalyticConnected(window, FULL_BINS, linear)(**bias)
         frozen = followed + part(**bias)
         part.add_to(followed, linear=linear, **bias)
         errors = [
@@ -267,7 +264,7 @@ def speed(inputs):
     total = cd.MultipoleCovariance(window, FULL_BINS)(inputs.power("ngc_z3"))
     for trispectrum in (False, True):
         start = time.process_time()
-        part = AnalyticConnected(window, FULL_BINS, linear, trispectrum=trispectrum, cache=False)
+        part = cd.AnalyticConnected(window, FULL_BINS, linear, trispectrum=trispectrum, cache=False)
         print(f"  trispectrum {trispectrum}: built in {time.process_time() - start:.1f} s")
         quick, times = total.copy(), []
         part.add_to(quick, **bias)

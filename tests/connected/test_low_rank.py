@@ -132,6 +132,18 @@ def test_stored_part_survives_other_cuts(tmp_path, rank):
     assert np.array_equal(cut.matrix, part.matrix[22:25, 22:25])
 
 
+@pytest.mark.parametrize(
+    ("beyond", "content"), [(False, "connected"), (True, "connected remainder")]
+)
+def test_the_file_records_how_the_part_was_fitted(tmp_path, beyond, content):
+    path, part = tmp_path / "part.txt", replace(example_part(2), beyond_analytic=beyond)
+    cd.write_connected(path, part)
+    assert path.read_text().startswith(f"# covdisc_format = 1\n# content = {content}\n")
+    stored = cd.read_connected(path)
+    assert stored.beyond_analytic == beyond
+    assert np.array_equal(stored.factors, part.factors)
+
+
 def test_format_version_1_opens(tmp_path):
     (tmp_path / "part.txt").write_text(
         "# covdisc_format = 1\n# content = connected\n# rank = 1\n# points = 2\n"

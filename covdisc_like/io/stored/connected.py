@@ -10,19 +10,22 @@ from covdisc_like.io.text.table import read_table, write_table
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points
 
-_CONTENT = "connected"
+# A part fitted beyond the analytic one is a format of its own, with the same columns. So a reader
+# that knows nothing of the difference refuses it, and does not take it for a whole part.
+_WHOLE, _REMAINDER = "connected", "connected remainder"
 _LAYOUT = ("ell", "k_min", "k_max", "monopole")
 
 
 def write_connected(
     path: PathLike, connected: ConnectedCovariance, *, overwrite: bool = False
 ) -> None:
-    """Write a connected part with its bins and multipoles."""
+    """Write a connected part with its bins and multipoles, and whether it is a whole one."""
     points = Points.grid(connected.ells, connected.bins)
     size = points.component.size
     columns = [*points, np.resize(connected.monopole, size), *connected.factors.reshape(-1, size)]
     names = [*_LAYOUT, *(f"factor{index + 1}" for index in range(connected.rank))]
-    header = {"content": _CONTENT, "rank": connected.rank, "points": size}
+    content = _REMAINDER if connected.beyond_analytic else _WHOLE
+    header = {"content": content, "rank": connected.rank, "points": size}
     write_table(path, np.transpose(columns), names=names, header=header, overwrite=overwrite)
 
 
@@ -30,7 +33,8 @@ def read_connected(path: PathLike) -> ConnectedCovariance:
     """Read what `write_connected` or `covdisc connected` wrote."""
     table = read_table(resolve_path(path, what="The connected part"))
     rank, size = table.number("rank"), table.number("points")
-    if (table.text("content") or "").lower() != _CONTENT or rank is None or size is None:
+    content = (table.text("content") or "").lower()
+    if content not in (_WHOLE, _REMAINDER) or rank is None or size is None:
         raise InputError(f"{table.path} is not a connected part. `covdisc connected` makes one.")
     table.check_finite()
     with naming(table.path):
@@ -47,5 +51,7 @@ def read_connected(path: PathLike) -> ConnectedCovariance:
         bins = Bins(lower[:n_bins], upper[:n_bins])
         if not np.array_equal(Points.grid(ells, bins), [ell, lower, upper]):
             raise InputError("The rows must give the same bins for one multipole after another.")
-        shape = (len(factors), len(ells), n_bins)
-        return ConnectedCovariance(bins, ells, np.reshape(factors, shape), monopole[:n_bins])
+        by_bin = np.reshape(factors, (len(factors), len(ells), n_bins))
+        return ConnectedCovariance(
+            bins, ells, by_bin, monopole[:n_bins], beyond_analytic=content == _REMAINDER
+        )
