@@ -17,7 +17,8 @@ SPLINE_WIDTH = 1000.0
 # For ξ: the σ of Gaussians in k, in h/Mpc, and their prior width. They change ξ only on scales of
 # 1/σ and more, much as a quadratic in 1/s does, but unlike that they have a finite spectrum.
 GAUSSIAN_SIGMAS = (0.008, 0.016, 0.032)
-GAUSSIAN_WIDTH = 10.0
+# Wider priors hardly move the alphas, but let noise into the power that the covariance is made of.
+GAUSSIAN_WIDTH = 3.0
 
 
 def broadband_terms(layout: Layout, linear: LinearPower, k: Array, ells: tuple[int, ...]) -> Array:
