@@ -54,3 +54,22 @@ class ToyBoltzmann(Theory):
 
     def get_angular_diameter_distance(self, z):
         return self.current_state["universe"].angular_distance(np.array(z))
+
+
+class TiltedBoltzmann(ToyBoltzmann):
+    """With a spectral tilt and a derived parameter. It fails for a tilt below `least_tilt`."""
+
+    params: ClassVar = {"amplitude": None, "omega_m": None, "tilt": None}
+    least_tilt = -1.0
+
+    def get_can_provide_params(self):
+        return ["sigma8"]
+
+    def calculate(self, state, want_derived=True, *, tilt, **params):
+        super().calculate(state, **params)
+        state["derived"] = {"sigma8": 0.8 * params["amplitude"] ** 0.5 * 1.3**tilt}
+        return bool(tilt >= self.least_tilt)
+
+    def get_Pk_grid(self, var_pair, nonlinear):
+        k, z, power = super().get_Pk_grid(var_pair, nonlinear)
+        return k, z, power * (k / 0.07) ** self.current_state["params"]["tilt"]

@@ -42,16 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     logging.getLogger("matplotlib").setLevel(logging.WARNING)
-    with _each_message_once():
-        try:
-            return _fit(args)
-        except LoggedError as error:
-            raise InputError(f"{args.input}: {error}") from error
+    with quiet_cobaya(args.input):
+        return _fit(args)
 
 
 @contextmanager
-def _each_message_once() -> Iterator[None]:
-    """Keep Cobaya's log from repeating our messages, and the errors that it goes on to raise."""
+def quiet_cobaya(source: str) -> Iterator[None]:
+    """Keep Cobaya's log from repeating our messages, and raise its errors as those of `source`."""
     own_log = logging.getLogger("covdisc_like")
     # Cobaya adopts a handler that writes to standard output. Importing GetDist may have added
     # another, which is set aside.
@@ -63,6 +60,8 @@ def _each_message_once() -> Iterator[None]:
     own_log.propagate = False
     try:
         yield
+    except LoggedError as error:
+        raise InputError(f"{source}: {error}") from error
     finally:
         own_log.propagate = True
         logging.root.handlers = earlier

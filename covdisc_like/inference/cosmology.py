@@ -15,7 +15,7 @@ from covdisc_like.numerics.distances import comoving_distance, expansion_rate
 # asking for 5 doubles CAMB's time and moves a one-loop ln L by 3e-4.
 BOLTZMANN_K_MAX = 2.0
 # In h/Mpc: the grid of the linear spectrum, and the scale at which the growth rate is taken.
-_K = np.geomspace(1e-4, 5.0, 700)
+LINEAR_K = np.geomspace(1e-4, 5.0, 700)
 _GROWTH_K = 0.1
 
 # CAMB pools the redshifts of all likelihoods. It fails on two that differ by round-off, and two
@@ -76,8 +76,8 @@ class Cosmology(NamedTuple):
         ln_k = np.log(k / h)
         growth_rate = CubicSpline(ln_k, history(-np.log1p(z), 1))(np.log(_GROWTH_K)) / 2
         spectrum = CubicSpline(ln_k, history(-np.log1p(z)))
-        inside = np.log(_K).clip(ln_k[0], ln_k[-1])
-        ln_power = spectrum(inside) + spectrum(inside, 1) * (np.log(_K) - inside)
+        inside = np.log(LINEAR_K).clip(ln_k[0], ln_k[-1])
+        ln_power = spectrum(inside) + spectrum(inside, 1) * (np.log(LINEAR_K) - inside)
         geometry = Geometry(
             growth_rate=float(growth_rate),
             alpha_par=float(expansion_rate(z, fiducial_omega_m) * hubble_today / hubble),
@@ -85,4 +85,4 @@ class Cosmology(NamedTuple):
                 (1 + z) * angular_distance * h / comoving_distance(z, fiducial_omega_m)
             ),
         )
-        return cls(without_horizon_scales(LinearPower(_K, np.exp(ln_power) * h**3)), geometry)
+        return cls(without_horizon_scales(LinearPower(LINEAR_K, np.exp(ln_power) * h**3)), geometry)

@@ -18,6 +18,7 @@ from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import Refresher
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import (
+    CosmologyState,
     ExternalPower,
     LinearTheory,
     ModelPower,
@@ -78,7 +79,9 @@ class SampleLikelihood:
         )
         self._theory: ModelPower | ExternalPower
         if self.parameters.model:
-            self._theory = ModelPower(options, self.parameters, response.k, response.ells)
+            self._theory = ModelPower(
+                options, self.parameters, response.k, response.ells, self.sample.layout
+            )
         elif function := self.parameters.function or external:
             self._theory = ExternalPower(function, options, response.k, response.ells)
         else:
@@ -109,7 +112,7 @@ class SampleLikelihood:
         self._not_finite = self._not_positive = 0
 
     def evaluate(
-        self, params: Mapping[str, float], slow: SlowState | None = None, *, pure: bool = False
+        self, params: Mapping[str, float], slow: CosmologyState | None = None, *, pure: bool = False
     ) -> Evaluation:
         """The likelihood at `params`, named as the sampler knows them.
 
@@ -145,14 +148,20 @@ class SampleLikelihood:
 
     def slow_state(self, **boltzmann: Any) -> SlowState:
         """For a direct fit: from the arguments of `Cosmology.from_boltzmann` that a sampler has."""
-        options, model = self.options, self.parameters.model
-        assert model and options.z and options.fiducial_omega_m
-        cosmology = Cosmology.from_boltzmann(
-            z=options.z, fiducial_omega_m=options.fiducial_omega_m, **boltzmann
-        )
-        return SlowState(
-            shared_tables(model, cosmology.linear), cosmology.geometry, cosmology.linear
-        )
+        z, omega_m = self.options.z, self.options.fiducial_omega_m
+        assert z and omega_m
+        return self.tabulated(Cosmology.from_boltzmann(z=z, fiducial_omega_m=omega_m, **boltzmann))
+
+    def tabulated(self, cosmology: Cosmology) -> SlowState:
+        """This cosmology with the model's slow tables."""
+        assert self.parameters.model
+        linear, geometry = cosmology
+        return SlowState(shared_tables(self.parameters.model, linear), geometry, linear)
+
+    def projected(self, cosmology: Cosmology) -> Any:
+        """What the model's `project` returns for this cosmology."""
+        assert isinstance(self._theory, ModelPower)
+        return self._theory.project(self.tabulated(cosmology).tables, cosmology.geometry)
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""

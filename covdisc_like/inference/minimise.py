@@ -45,7 +45,8 @@ class Minimum(NamedTuple):
     converged: bool
 
 
-def minimise(objective: Objective, start: Array) -> Minimum:
+def minimise(objective: Objective, start: Array, *, settled: float = _SETTLED) -> Minimum:
+    """Step until the next step promises to lower -ln(posterior) by less than `settled`."""
     point = start
     value, residuals = objective.evaluate(point)
     if not np.isfinite(value):
@@ -63,7 +64,7 @@ def minimise(objective: Objective, start: Array) -> Minimum:
 
         newton = _bounded_step(objective, point, gradient, model)
         promised = float(-gradient @ newton - newton @ model @ newton / 2)
-        if promised < _SETTLED:
+        if promised < settled:
             return Minimum(point, value, curvature, True)
         while True:
             damped = model + damping * np.diag(curvature.diagonal())

@@ -3,7 +3,7 @@
 import inspect
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,6 +36,21 @@ class SlowState(NamedTuple):
     tables: Any
     geometry: Geometry
     linear: LinearPower
+
+    @property
+    def growth_rate(self) -> float:
+        return self.geometry.growth_rate
+
+
+class ProjectedState(NamedTuple):
+    """The same after the model's `project`, as an emulator gives it."""
+
+    projected: Any
+    growth_rate: float
+    linear: LinearPower
+
+
+CosmologyState: TypeAlias = SlowState | ProjectedState
 
 
 class LinearTheory(NamedTuple):
@@ -115,19 +130,15 @@ class ModelPower:
         self.prior_means = np.append(means, np.zeros(len(self._broadband)))
         self.prior_widths = np.append(widths, np.ones(len(self._broadband)))
 
-    def __call__(self, values: Mapping[str, float], slow: SlowState | None) -> Array:
-        if slow is not None:
-            tables, geometry, _ = slow
+    def __call__(self, values: Mapping[str, float], slow: CosmologyState | None) -> Array:
+        if isinstance(slow, ProjectedState):
+            projected = slow.projected
+        elif slow is not None:
+            projected = self.project(slow.tables, slow.geometry)
         elif self._template_tables is None:
             raise InputError("A direct fit needs the cosmology at every point.")
         else:
-            tables = self._template_tables
-            geometry = self._template_geometry(values)
-        if geometry != self._recent[1] or tables is not self._recent[0]:
-            if geometry != self._older[1] or tables is not self._older[0]:
-                self._older = (tables, geometry, self._model.project(tables, geometry))
-            self._recent, self._older = self._older, self._recent
-        projected = self._recent[2]
+            projected = self.project(self._template_tables, self._template_geometry(values))
         if self._linear:
             terms = self._model.linear_terms(projected, values, self._linear)
             terms = self._to_pulls.dot(terms.reshape(len(terms), -1)).reshape(terms.shape)
@@ -137,8 +148,16 @@ class ModelPower:
             return np.concatenate([terms[:-1], self._broadband, terms[-1:]])
         return terms
 
+    def project(self, tables: Any, geometry: Geometry) -> Any:
+        """The model's `project`, unless one of the last two calls had the same arguments."""
+        if geometry != self._recent[1] or tables is not self._recent[0]:
+            if geometry != self._older[1] or tables is not self._older[0]:
+                self._older = (tables, geometry, self._model.project(tables, geometry))
+            self._recent, self._older = self._older, self._recent
+        return self._recent[2]
+
     def linear_theory(
-        self, values: Mapping[str, float], slow: SlowState | None
+        self, values: Mapping[str, float], slow: CosmologyState | None
     ) -> LinearTheory | None:
         """None if a broadband hides the bias, which is then taken from the fitted monopole."""
         if len(self._broadband):
@@ -146,7 +165,7 @@ class ModelPower:
         b1 = self._model.linear_bias(values)
         if slow is None:
             return LinearTheory(b1, self._template_geometry(values).growth_rate)
-        return LinearTheory(b1, slow.geometry.growth_rate, slow.linear)
+        return LinearTheory(b1, slow.growth_rate, slow.linear)
 
     def _template_geometry(self, values: Mapping[str, float]) -> Geometry:
         return self._model.template_geometry(
@@ -168,7 +187,7 @@ class ExternalPower:
             usual = growth_rate(options.z or 0.0, USUAL_OMEGA_M)
             self._growth_rate = _number_or_argument(options, function, "growth_rate", usual)
 
-    def __call__(self, values: Mapping[str, float], slow: SlowState | None) -> Array:
+    def __call__(self, values: Mapping[str, float], slow: CosmologyState | None) -> Array:
         # A copy, because a refresh may use it after the function has reused its array.
         power = np.array(self._function(self._k, self._ells, **values), dtype=float)
         if power.shape != (len(self._ells), self._k.size):
@@ -178,7 +197,9 @@ class ExternalPower:
             )
         return power[None]
 
-    def linear_theory(self, values: Mapping[str, float], slow: SlowState | None) -> LinearTheory:
+    def linear_theory(
+        self, values: Mapping[str, float], slow: CosmologyState | None
+    ) -> LinearTheory:
         return LinearTheory(self._b1(values), self._growth_rate(values))
 
 

@@ -68,13 +68,17 @@ def likelihood_block() -> dict[str, Any]:
     return {}
 
 
+def theory_block() -> dict[str, Any] | None:
+    """The theory codes of the model under construction, or None if there is no such model."""
+    for frame in _frames():
+        if frame.f_globals.get("__name__") == "cobaya.model" and "info_theory" in frame.f_locals:
+            return frame.f_locals["info_theory"] or {}
+    return None
+
+
 def lacks_theory_block() -> bool:
     """Whether the model under construction has no theory codes."""
-    return any(
-        frame.f_globals.get("__name__") == "cobaya.model"
-        and not frame.f_locals.get("info_theory", True)
-        for frame in _frames()
-    )
+    return theory_block() == {}
 
 
 def _is_metropolis(sampler: Sampler) -> bool:

@@ -17,7 +17,7 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
-from covdisc_like.inference.minimise import Objective
+from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CHEAP_STARTS = 8
+# In -ln(posterior): a point this far above the minimum is a third of a standard deviation from it.
+_ROUGHLY_SETTLED = 0.05
 _MODEL_BLOCKS = (
     "likelihood",
     "theory",
@@ -218,20 +220,12 @@ def fit_model(
     if not (tolerance > 0 and max_iterations >= 1 and starts >= 1):
         raise InputError("The tolerance must be positive, and the iterations and starts 1 or more.")
     likelihoods = own_likelihoods(model)
-    for likelihood in likelihoods.values():
-        likelihood.set_cache_size(0)  # a cached point would not leave its residuals behind
 
     def evaluations() -> list[Evaluation]:
         return [likelihood.latest for likelihood in likelihoods.values()]
 
-    def evaluate(point: Array) -> tuple[float, Array]:
-        value = -model.logpost(point)
-        if not np.isfinite(value):
-            return value, np.empty(0)
-        return value, np.concatenate([whitened(each) for each in evaluations()])
-
     cores = [likelihood.core for likelihood in likelihoods.values()]
-    objective = _objective(model, evaluate, n_own=len(cores))
+    objective = _objective(model)
     random = np.random.default_rng(0)
     points = [model.get_valid_point(max_tries=1000, random_state=random)[0]]
     draws = model.prior.sample(starts - 1, ignore_external=True, random_state=random)
@@ -270,6 +264,13 @@ def fit_model(
     )
 
 
+def rough_best_fit(model: Model) -> tuple[Array, Array]:
+    """A point near the peak, under the covariances that are held, and the covmat about it."""
+    start = model.get_valid_point(max_tries=1000, random_state=np.random.default_rng(0))[0]
+    minimum = minimise(_objective(model), start, settled=_ROUGHLY_SETTLED)
+    return minimum.point, np.linalg.inv(minimum.curvature).astype(float)
+
+
 def _near_bounds(params: dict[str, float], errors: Array, objective: Objective) -> dict[str, float]:
     near = {}
     for index, (name, value) in enumerate(params.items()):
@@ -280,12 +281,20 @@ def _near_bounds(params: dict[str, float], errors: Array, objective: Objective) 
     return near
 
 
-def _objective(
-    model: Model, evaluate: Callable[[Array], tuple[float, Array]], *, n_own: int
-) -> Objective:
+def _objective(model: Model) -> Objective:
+    likelihoods = own_likelihoods(model).values()
+    for likelihood in likelihoods:
+        likelihood.set_cache_size(0)  # a cached point would not leave its residuals behind
+
+    def evaluate(point: Array) -> tuple[float, Array]:
+        value = -model.logpost(point)
+        if not np.isfinite(value):
+            return value, np.empty(0)
+        return value, np.concatenate([whitened(likelihood.latest) for likelihood in likelihoods])
+
     lower, upper = np.transpose([pdf.support() for pdf in model.prior.pdf])
     central = [np.ptp(pdf.interval(0.68)) for pdf in model.prior.pdf]
     proposals = model.parameterization.get_sampled_params_proposals().values()
     widths = [given or span / 50 for given, span in zip(proposals, central, strict=True)]
-    coupled = len(model.likelihood) > n_own or bool(model.prior.external)
+    coupled = len(model.likelihood) > len(likelihoods) or bool(model.prior.external)
     return Objective(evaluate, lower, upper, np.array(widths), coupled)

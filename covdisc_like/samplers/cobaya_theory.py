@@ -6,22 +6,35 @@ from cobaya.theory import HelperTheory
 
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
+from covdisc_like.samplers import cobaya_driver
 
+# The Theory that can stand in for the Boltzmann code and the loops, and the result that it gives.
+EMULATOR = "covdisc_like.emulator.theory.Emulator"
+EMULATED_STATES = "emulated_states"
 _COLD_MATTER = ("delta_nonu", "delta_nonu")
 
 
 class CosmologyStage(HelperTheory):
-    """Turns the output of camb or classy into one sample's loop integrals and geometry."""
+    """Turns the output of camb or classy into one sample's loop integrals and geometry.
+
+    If the input has an emulator, it passes on that one's result in their place.
+    """
 
     speed = 5
     stop_at_error = True
 
     def __init__(self, core: SampleLikelihood, name: str, timing: bool) -> None:
-        self._core = core
+        self.core = core
+        self.is_emulated = any(
+            EMULATOR in (code, isinstance(options, dict) and options.get("class"))
+            for code, options in (cobaya_driver.theory_block() or {}).items()
+        )
         self._z = core.options.z or 0.0
         super().__init__(name=name, timing=timing)
 
     def get_requirements(self) -> dict[str, Any]:
+        if self.is_emulated:
+            return {EMULATED_STATES: None}
         return {
             "Pk_grid": {
                 "z": boltzmann_redshifts(self._z),
@@ -37,9 +50,13 @@ class CosmologyStage(HelperTheory):
         return [self.get_name()]
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
+        name = self.get_name()
+        if self.is_emulated:
+            state[name] = self.provider.get_result(EMULATED_STATES)[name]
+            return
         k, redshifts, power = self.provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
         hubble_today, hubble = self.provider.get_Hubble([0.0, self._z], units="1/Mpc")
-        state[self.get_name()] = self._core.slow_state(
+        state[name] = self.core.slow_state(
             k=k,
             redshifts=redshifts,
             power=power,
