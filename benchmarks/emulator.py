@@ -1,6 +1,6 @@
 """From nothing to a converged chain with an emulator, and how far that is from the exact codes.
 
-    COVDISC_DATA=... python benchmarks/emulator.py CASE FOLDER [train] [sample] [check] [--processes N]
+    COVDISC_DATA=... python benchmarks/emulator.py CASE FOLDER [train] [sample] [check]
 
 The cases are yaml/boss_dr12_lcdm.yaml as it is (lcdm), with n_s and the neutrino mass free
 (neutrinos), with CLASS (class), and with curvature, w0 and wa free (dark_energy). `train` and
@@ -49,7 +49,7 @@ def exact_input(case):
 def timed(title, module, function, *arguments):
     """Run a command as the user would, in a process of its own."""
     start, used = time.perf_counter(), resource.getrusage(resource.RUSAGE_CHILDREN)
-    program = f"import sys, {module}; sys.exit({module}.{function}())"
+    program = f"import sys; from {module} import {function}; sys.exit({function}())"
     subprocess.run([sys.executable, "-c", program, *map(str, arguments)], check=True)
     now = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = now.ru_utime + now.ru_stime - used.ru_utime - used.ru_stime

@@ -67,7 +67,7 @@ class Nested(cd.Model):
 class Supernovae(Likelihood):
     """A distance that needs the theory code, and has a nuisance parameter of its own."""
 
-    params: ClassVar = {"offset": {"prior": {"dist": "norm", "scale": 0.004}, "ref": 0.0}}
+    params: ClassVar = {"offset": {"prior": {"dist": "norm", "loc": 0, "scale": 0.004}, "ref": 0.0}}
 
     def get_requirements(self):
         return {"angular_diameter_distance": {"z": [1.0]}}

@@ -43,7 +43,8 @@ class EmulatorReport:
     n_points : int
         The number of exact points that the emulator goes through.
     error : float
-        The rms of its ln L less the exact one, at fresh points of the posterior.
+        The rms of its ln L less the exact one, at fresh points of the posterior. Those points
+        then joined the emulator, which is therefore better than this.
     ranges : dict of str to (float, float)
         The least and the greatest value of each cosmological parameter in its region.
     kept_exact : dict of str to list of str
@@ -163,12 +164,12 @@ def _train(
     progress(f"Training around {exact.described(store.peak().point)}.")
     for result in rounds(exact, store, reach):
         progress(
-            f"{result.n_points} points, tested on {result.n_tests} fresh ones: ln L is off by "
-            f"{result.error:.2g} rms over the posterior and {result.tail_error:.2g} in its tails; "
-            f"derived parameters by {result.derived_error:.1g} sigma."
+            f"{result.n_points - result.n_tests} points, tested on {result.n_tests} fresh ones: "
+            f"ln L is off by {result.error:.2g} rms over the posterior and {result.tail_error:.2g} "
+            f"in its tails; derived parameters by {result.derived_error:.1g} sigma."
             + ("" if result.is_enclosed else " The posterior reaches beyond these points.")
         )
-        tried = result.n_points + result.n_tests + len(store.failures)
+        tried = result.n_points + len(store.failures)
         if result.meets(tolerance) or tried >= max_points:
             break
     if store.failures:

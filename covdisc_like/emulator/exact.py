@@ -12,7 +12,7 @@ from covdisc_like.inference.cosmology import LINEAR_K, Cosmology
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.io.paths import PathLike
 from covdisc_like.models.base import Geometry
-from covdisc_like.models.linear import LinearPower
+from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers.cobaya_fit import load_model, own_likelihoods
 from covdisc_like.samplers.cobaya_theory import CosmologyStage
@@ -33,6 +33,7 @@ class ExactPoint:
     def cosmology(self, sample: int, amplitude: float = 1.0) -> Cosmology:
         """Of the sample at this place, with its linear spectrum multiplied by `amplitude`."""
         linear = LinearPower(LINEAR_K, amplitude * self.linear[sample])
+        linear = sharing_loops(linear, LinearPower(LINEAR_K, self.linear[0])) if sample else linear
         return Cosmology(linear, Geometry(*self.geometry[sample].tolist()))
 
 

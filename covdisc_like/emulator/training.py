@@ -30,8 +30,9 @@ _LEAST_WIDTH = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """A surrogate through `n_points` points, its region, and its test on others.
+    """A surrogate through `n_points` points, its region, and its test.
 
+    The test was made on the last `n_tests` of those points, before they joined the others.
     `error` and `tail_error` are the rms errors of ln L over the posterior, and at the worst-known
     places in its tails. `derived_error` is the largest rms error of a derived parameter, in units
     of its width. `is_enclosed` says that the posterior ends well inside the explored domain.
@@ -56,7 +57,7 @@ class Round:
 
 
 def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round]:
-    """Yield ever better surrogates. The test points of each join the training of the next."""
+    """Yield ever better surrogates. Each round runs the exact codes at some more points."""
     peak = store.peak()
     reference = store.at([peak.point], "The best fit")[0]
     if reference is None:
@@ -75,10 +76,10 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
     _hold_covariances(exact, peak, reference)
     posterior, size = EmulatedPosterior(exact, peak), len(exact.names)
 
+    surrogate = Surrogate.through(store.finished(), factor_places)
     while True:
-        points = store.finished()
-        random = np.random.default_rng([len(points), len(store.failures)])
-        surrogate = Surrogate.through(points, factor_places)
+        n_known = len(surrogate.basis.points)
+        random = np.random.default_rng([n_known, len(store.failures)])
         predictor = Predictor(surrogate, examples)
         domain = Region.holding(surrogate.basis.points).widened(_GROWTH)
         chain = posterior.chain(predictor, domain, 1.0, random)
@@ -90,17 +91,18 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
 
         tests = _distinct(chain, _TEST_POINTS)
         tails = _distinct(hot, _TAIL_CANDIDATES)
-        n_tails = max(_TAIL_POINTS, int(_TAIL_SHARE * len(points)))
+        n_tails = max(_TAIL_POINTS, int(_TAIL_SHARE * n_known))
         tails = tails[surrogate.basis.least_known(tails[:, :size], n_tails)]
         fresh = [Ridge(exact, peak)(values[:size]) for values in (*tests, *tails)]
         results = store.at(fresh, "Fresh points")
         tested, in_tails = results[: len(tests)], results[len(tests) :]
+        improved = Surrogate.through(store.finished(), factor_places)
         yield Round(
-            surrogate=surrogate,
+            surrogate=improved,
             reference=reference,
             region=region,
-            n_points=len(points),
-            n_tests=len(fresh),
+            n_points=len(improved.basis.points),
+            n_tests=len(improved.basis.points) - n_known,
             error=_loglike_error(posterior, predictor, tests, tested),
             tail_error=_loglike_error(posterior, predictor, tails, in_tails),
             derived_error=_derived_error(surrogate, tested),
@@ -108,6 +110,7 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
             free=posterior.free,
             covmat=posterior.covmat,
         )
+        surrogate = improved
 
 
 def _first_points(exact: ExactInput, peak: Peak) -> list[Array]:

@@ -9,7 +9,7 @@ from math import log
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import eigvalsh
+from scipy.linalg import eigvalsh, qr
 from scipy.linalg.blas import ddot, dgemv, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
@@ -17,6 +17,15 @@ from covdisc_like.inference.response import Response
 from covdisc_like.numerics.arrays import Array
 
 _NO_PULLS = np.empty(0)
+# A basis that has served this many calls in a row is likely to repay its reduction.
+_CALLS_BEFORE_REDUCING = 8
+
+
+class Factors(NamedTuple):
+    """Terms as `coefficients` (row, n) times a `basis` (n, ell × k) that many calls share."""
+
+    coefficients: Array
+    basis: Array
 
 
 class Comparison(NamedTuple):
@@ -48,6 +57,8 @@ class Gaussian:
         self.ln_det = 2 * float(np.log(factor.diagonal()).sum())
         self._factor = factor
         self._white_response: Array | None = None
+        self._basis: Array | None = None
+        self._basis_calls = 0
 
     @classmethod
     def factorise(cls, response: Response, matrix: Array) -> Self | None:
@@ -67,12 +78,16 @@ class Gaussian:
         residual = dgemv(1.0, self.response.matrix.T, power.ravel(), -1.0, self.response.data)
         return dtrsv(self._factor, residual, lower=1, overwrite_x=1)
 
-    def compare(self, terms: Array) -> Comparison:
+    def compare(self, terms: Array, factors: Factors | None = None) -> Comparison:
+        """The `factors` of the terms, where they are known, only save time."""
         if len(terms) == 1:
             white = self.white_residual(terms)
             chi2 = ddot(white, white)
             return Comparison(chi2, chi2)
-        if self._white_response is None:
+        if factors is not None and self._is_reduced(factors.basis):
+            white = factors.coefficients.dot(self._reduced_basis)
+            white[-1] -= self._reduced_data
+        elif self._white_response is None:
             white = terms.reshape(len(terms), -1).dot(self.response.matrix)
             white[-1] -= self.response.data
             white = self._whiten(white)
@@ -96,6 +111,17 @@ class Gaussian:
         """The least and the greatest ratio of this variance to the other's, in any direction."""
         ratios = eigvalsh(self.matrix, other.matrix)
         return float(ratios[0]), float(ratios[-1])
+
+    def _is_reduced(self, basis: Array) -> bool:
+        """Whether the whitened basis and data are at hand in the few directions that they span."""
+        if basis is not self._basis:
+            self._basis, self._basis_calls = basis, 0
+        self._basis_calls += 1
+        if self._basis_calls == _CALLS_BEFORE_REDUCING:
+            white = self._whiten(np.vstack([basis.dot(self.response.matrix), self.response.data]))
+            reduced = qr(white.T, mode="economic", check_finite=False)[1].T.copy()
+            self._reduced_basis, self._reduced_data = reduced[:-1], reduced[-1]
+        return self._basis_calls >= _CALLS_BEFORE_REDUCING
 
     def _whiten(self, rows: Array) -> Array:
         return dtrsm(1.0, self._factor, rows.T, lower=1).T

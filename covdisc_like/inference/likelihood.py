@@ -27,6 +27,7 @@ from covdisc_like.inference.theory import (
     shared_tables,
 )
 from covdisc_like.inference.threads import limit_blas_threads
+from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
 
 # With marginalised parameters, the exact mode alternates between their best fit and its covariance.
@@ -122,17 +123,17 @@ class SampleLikelihood:
         # Samplers pass NumPy scalars, whose arithmetic is several times slower.
         names = self.parameters.names
         values = {names[name]: float(value) for name, value in params.items() if name in names}
-        terms = self._theory(values, slow)
+        terms, factors = self._theory.with_factors(values, slow)
 
         theory = self._theory.linear_theory(values, slow) if self._needs_theory else None
         offset = 0.0
         if self.held is not None:
             gaussian = self.held
-            comparison = gaussian.compare(terms)
+            comparison = gaussian.compare(terms, factors)
         elif self.refresher is None or (pure and self.options.max_refreshes != 0):
             gaussian, comparison = self._exact(terms, theory)
         else:
-            comparison = self.refresher.compare(terms, theory)
+            comparison = self.refresher.compare(terms, theory, factors)
             gaussian, offset = self.refresher.gaussian, self.refresher.offset
 
         if not isfinite(comparison.misfit):
@@ -146,11 +147,17 @@ class SampleLikelihood:
             deviance = mocks * log1p(deviance / (mocks - 1))
         return Evaluation(offset - deviance / 2, terms, comparison, gaussian, theory)
 
-    def slow_state(self, **boltzmann: Any) -> SlowState:
-        """For a direct fit: from the arguments of `Cosmology.from_boltzmann` that a sampler has."""
+    def slow_state(self, *, first: LinearPower | None = None, **boltzmann: Any) -> SlowState:
+        """For a direct fit: from the arguments of `Cosmology.from_boltzmann` that a sampler has.
+
+        `first` is another sample's spectrum in the same cosmology, whose loops may serve this one.
+        """
         z, omega_m = self.options.z, self.options.fiducial_omega_m
         assert z and omega_m
-        return self.tabulated(Cosmology.from_boltzmann(z=z, fiducial_omega_m=omega_m, **boltzmann))
+        linear, geometry = Cosmology.from_boltzmann(z=z, fiducial_omega_m=omega_m, **boltzmann)
+        if first is not None:
+            linear = sharing_loops(linear, first)
+        return self.tabulated(Cosmology(linear, geometry))
 
     def tabulated(self, cosmology: Cosmology) -> SlowState:
         """This cosmology with the model's slow tables."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covdisc_like.inference.gaussian import Comparison, Gaussian
+from covdisc_like.inference.gaussian import Comparison, Factors, Gaussian
 from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.numerics.arrays import Array
 
@@ -76,12 +76,14 @@ class Refresher:
             self._resumed_loglike = loglike
             self._due = self._calls + min(self._every, RESUME_CALLS)
 
-    def compare(self, terms: Array, theory: LinearTheory | None = None) -> Comparison:
+    def compare(
+        self, terms: Array, theory: LinearTheory | None = None, factors: Factors | None = None
+    ) -> Comparison:
         """Refresh if it is time, then compare the model under the covariance in force."""
         if self._calls >= self._due:
             self._try_refresh()
         self._calls += 1
-        comparison = self.gaussian.compare(terms)
+        comparison = self.gaussian.compare(terms, factors)
         misfit = comparison.misfit
         if misfit < (self._candidate.comparison.misfit if self._candidate else np.inf):
             self._candidate = _Visit(terms, comparison, theory)

@@ -9,10 +9,12 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.broadband import broadband_terms
+from covdisc_like.inference.gaussian import Factors
 from covdisc_like.inference.inputs import sample_of
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
+from covdisc_like.models.eft import EFT, linear_coefficients
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
@@ -129,8 +131,17 @@ class ModelPower:
         self._to_pulls = np.block([[np.zeros((len(priors), 1)), np.diag(widths)], [1.0, means]])
         self.prior_means = np.append(means, np.zeros(len(self._broadband)))
         self.prior_widths = np.append(widths, np.ones(len(self._broadband)))
+        # Factors change the last bits of a result, which are the seed of any draw.
+        is_marginalised_eft = type(self._model) is EFT and bool(self._linear)
+        self._has_factors = is_marginalised_eft and not options.draw_marginalised
 
     def __call__(self, values: Mapping[str, float], slow: CosmologyState | None) -> Array:
+        return self.with_factors(values, slow)[0]
+
+    def with_factors(
+        self, values: Mapping[str, float], slow: CosmologyState | None
+    ) -> tuple[Array, Factors | None]:
+        """The terms, and their factors if the model has them."""
         if isinstance(slow, ProjectedState):
             projected = slow.projected
         elif slow is not None:
@@ -139,14 +150,18 @@ class ModelPower:
             raise InputError("A direct fit needs the cosmology at every point.")
         else:
             projected = self.project(self._template_tables, self._template_geometry(values))
+        if self._has_factors:
+            coefficients = self._to_pulls.dot(linear_coefficients(values, self._linear))
+            terms = coefficients.dot(projected).reshape(-1, *self._broadband.shape[1:])
+            return terms, Factors(coefficients, projected)
         if self._linear:
             terms = self._model.linear_terms(projected, values, self._linear)
             terms = self._to_pulls.dot(terms.reshape(len(terms), -1)).reshape(terms.shape)
         else:
             terms = self._model.power(projected, values)[None]
         if len(self._broadband):
-            return np.concatenate([terms[:-1], self._broadband, terms[-1:]])
-        return terms
+            terms = np.concatenate([terms[:-1], self._broadband, terms[-1:]])
+        return terms, None
 
     def project(self, tables: Any, geometry: Geometry) -> Any:
         """The model's `project`, unless one of the last two calls had the same arguments."""
@@ -196,6 +211,11 @@ class ExternalPower:
                 f"{(len(self._ells), self._k.size)}, for the k and ells that it is given."
             )
         return power[None]
+
+    def with_factors(
+        self, values: Mapping[str, float], slow: CosmologyState | None
+    ) -> tuple[Array, None]:
+        return self(values, slow), None
 
     def linear_theory(
         self, values: Mapping[str, float], slow: CosmologyState | None

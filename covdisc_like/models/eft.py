@@ -72,13 +72,18 @@ class EFT(Model):
     def linear_terms(
         self, projected: Array, params: Mapping[str, float], names: Sequence[str]
     ) -> Array:
-        coefficients = np.zeros((1 + len(names), len(_ROW)))
-        coefficients[0] = _coefficients({**params, **dict.fromkeys(names, 0.0)})
-        for index, name in enumerate(names, start=1):
-            coefficients[index, _ROW[name]] = 1.0
-            if name == "b3":
-                coefficients[index, _ROW["b1 b3"]] = params["b1"]
-        return coefficients.dot(projected).reshape(-1, *self._shape)
+        return linear_coefficients(params, names).dot(projected).reshape(-1, *self._shape)
+
+
+def linear_coefficients(params: Mapping[str, float], names: Sequence[str]) -> Array:
+    """The matrix that takes the result of `EFT.project` to that of `EFT.linear_terms`."""
+    coefficients = np.zeros((1 + len(names), len(_ROW)))
+    coefficients[0] = _coefficients({**params, **dict.fromkeys(names, 0.0)})
+    for index, name in enumerate(names, start=1):
+        coefficients[index, _ROW[name]] = 1.0
+        if name == "b3":
+            coefficients[index, _ROW["b1 b3"]] = params["b1"]
+    return coefficients
 
 
 def _coefficients(params: Mapping[str, float]) -> list[float]:

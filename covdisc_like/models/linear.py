@@ -27,6 +27,11 @@ _SLOPE_MARGIN = 0.25
 # The span in ln k over which a slope is taken, so that one row's noise cannot tilt it.
 _SLOPE_SPAN = 0.3
 
+# Spectra whose ratio is this nearly constant, over these k, share their loop integrals. That moves
+# the ln L of a BOSS sample by a fifth of the integrals' own numerical error, or less.
+_SAME_SHAPE = 3e-4
+_LOOP_K = np.geomspace(0.03, 1.0, 20)
+
 _WIGGLE_RANGE = (0.003, 1.0)
 _BROADBAND_DEGREE = 10
 
@@ -120,6 +125,30 @@ class LinearPower:
     def _broadband(self) -> Chebyshev:
         k, _ = _log_grid(*_WIGGLE_RANGE, 400)
         return Chebyshev.fit(np.log(k), np.log(self(k) / _smooth_shape(k)), _BROADBAND_DEGREE)
+
+
+@dataclass(frozen=True, eq=False)
+class GrownPower(LinearPower):
+    """A spectrum that is very nearly `factor` times an `original`, whose loops will serve it."""
+
+    original: LinearPower
+    factor: float
+
+    @cached_property
+    def key(self) -> str:
+        return super().key + self.original.key
+
+
+def sharing_loops(linear: LinearPower, original: LinearPower) -> LinearPower:
+    """`linear`, marked as grown from `original` if it has the same shape but is not the same.
+
+    One cosmology has one shape at all redshifts, unless its neutrinos are heavy.
+    """
+    ratios = linear(_LOOP_K) / original(_LOOP_K)
+    factor = float(np.median(ratios))
+    if linear.key == original.key or np.abs(ratios / factor - 1).max() > _SAME_SHAPE:
+        return linear
+    return GrownPower(linear.k, linear.power, original, factor)
 
 
 def without_horizon_scales(linear: LinearPower) -> LinearPower:

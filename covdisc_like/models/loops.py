@@ -4,6 +4,7 @@ The spectrum is a sum of terms (two biases) × f^n μ^2m × T(k), where each T i
 wiggles that bulk flows damp (Chen, Vlah & White 2020). Only the T need velocileptors.
 """
 
+from functools import lru_cache
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from covdisc_like.errors import import_extra
 from covdisc_like.io.cache import cached
 from covdisc_like.models.interpolation import TABLE_K, TABLE_LOG_K, natural_spline
-from covdisc_like.models.linear import BAO_SCALE, LinearPower
+from covdisc_like.models.linear import BAO_SCALE, GrownPower, LinearPower
 from covdisc_like.models.projection import Distortion
 from covdisc_like.numerics.arrays import Array
 
@@ -78,25 +79,17 @@ class LoopSpectra(NamedTuple):
 
 
 def loop_tables(linear: LinearPower) -> LoopTables:
-    """Do the loop integrals, or load them if `linear` has a cache."""
-    k = np.geomspace(1e-4, 100, 1500)
-    smooth, power = linear.no_wiggle(k), linear(k)
-
-    def build() -> dict[str, Array]:
-        return _integrate(k, power, smooth)
-
-    if linear.cache:
-        key = [linear.key, smooth, repr(REPT_OPTIONS), repr(_TERMS), _velocileptors_version()]
-        stored = cached("loop-integrals", key, build, folder=linear.cache)
-    else:
-        stored = build()
+    """Do the loop integrals; or load them if `linear` has a cache; or scale its original's."""
+    original, factor = linear, 1.0
+    if isinstance(linear, GrownPower):
+        original, factor = linear.original, linear.factor
+    loops, bao_dispersion = _loops_on_table(original)
 
     rows = np.zeros((TABLE_K.size, 2, len(_TERMS) + 2))
-    loops = natural_spline(np.log(stored["k"]), stored["loops"], TABLE_LOG_K)
-    rows[..., :-2] = np.moveaxis(loops, -1, 0)
+    rows[..., :-2] = factor**2 * np.moveaxis(loops, -1, 0)
     rows[:, 0, -2] = linear.no_wiggle(TABLE_K)
     rows[:, 1, -2] = rows[:, 1, -1] = linear(TABLE_K) - rows[:, 0, -2]
-    return LoopTables(rows, float(stored["bao_dispersion"]))
+    return LoopTables(rows, factor * bao_dispersion)
 
 
 def loop_spectra(tables: LoopTables, nodes: Distortion, k_squared: Array, f: float) -> LoopSpectra:
@@ -119,6 +112,24 @@ def loop_spectra(tables: LoopTables, nodes: Distortion, k_squared: Array, f: flo
     factors[..., :-2] = _MEMBERSHIP * (f**_F_POWERS * nodes.mu_squared**_MU_POWERS)[:, None]
     factors[..., -2] = factors[..., :-2] @ _KAISER
     return LoopSpectra(factors @ values.transpose(0, 2, 1), linear)
+
+
+@lru_cache(maxsize=4)
+def _loops_on_table(linear: LinearPower) -> tuple[Array, float]:
+    """The one-loop terms (smooth or wiggles, term, TABLE_K) and Σ²."""
+    k = np.geomspace(1e-4, 100, 1500)
+    smooth, power = linear.no_wiggle(k), linear(k)
+
+    def build() -> dict[str, Array]:
+        return _integrate(k, power, smooth)
+
+    if linear.cache:
+        key = [linear.key, smooth, repr(REPT_OPTIONS), repr(_TERMS), _velocileptors_version()]
+        stored = cached("loop-integrals", key, build, folder=linear.cache)
+    else:
+        stored = build()
+    loops = natural_spline(np.log(stored["k"]), stored["loops"], TABLE_LOG_K)
+    return loops, float(stored["bao_dispersion"])
 
 
 def _integrate(k: Array, power: Array, smooth: Array) -> dict[str, Array]:

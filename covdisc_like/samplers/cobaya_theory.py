@@ -49,6 +49,12 @@ class CosmologyStage(HelperTheory):
     def get_can_provide(self) -> list[str]:
         return [self.get_name()]
 
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        stages = provider.model.theory.values()
+        # Cobaya runs the stages in this order.
+        self._first = next(stage for stage in stages if isinstance(stage, CosmologyStage))
+
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         name = self.get_name()
         if self.is_emulated:
@@ -56,7 +62,9 @@ class CosmologyStage(HelperTheory):
             return
         k, redshifts, power = self.provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
         hubble_today, hubble = self.provider.get_Hubble([0.0, self._z], units="1/Mpc")
+        first = self._first
         state[name] = self.core.slow_state(
+            first=None if first is self else first.get_result(first.get_name()).linear,
             k=k,
             redshifts=redshifts,
             power=power,
