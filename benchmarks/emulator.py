@@ -65,7 +65,12 @@ def train(args):
 
 
 def sample(args):
-    timed("The chain", "cobaya.run", "run_script", args.folder / "emulated.yaml", "--force")
+    source = args.folder / "emulated.yaml"
+    if args.max_samples:
+        info, source = yaml_load_file(str(source)), args.folder / "short.yaml"
+        info["sampler"]["mcmc"]["max_samples"] = args.max_samples
+        source.write_text(yaml_dump(info))
+    timed("The chain", "cobaya.run", "run_script", source, "--force")
 
 
 def check(args):
@@ -75,7 +80,10 @@ def check(args):
     means, widths = moments([chain], names, skip=0.3)
     for name, mean, width in zip(names, means, widths, strict=True):
         print(f"== {name} = {mean:.4f} +- {width:.4f}")
-    compare_steps(args.folder, chain)
+    seconds = compare_steps(args.folder, chain)
+    accepted = np.count_nonzero(np.diff(chain["H0"]))
+    print(f"== The exact chain needs over {accepted * seconds / 3600:.1f} h: ", end="")
+    print(f"that is for its {accepted} accepted changes of H0 alone")
 
     info = yaml_load_file(str(args.folder / "reweight.yaml")) | {"force": True}
     info["post"]["thin"] = int(0.7 * chain["weight"].sum() / args.points)
@@ -122,6 +130,7 @@ def compare_steps(folder, chain):
     exact, emulated = np.median(seconds, axis=0)
     print(f"== A step takes {exact:.2f} s exactly and {1e3 * emulated:.3f} ms emulated: ", end="")
     print(f"{exact / emulated:.0f} times less")
+    return exact
 
 
 if __name__ == "__main__":
@@ -130,6 +139,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=("train", "sample", "check"))
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--max-samples", type=int, help="stop the chain early")
     parser.add_argument("--points", type=int, default=100)
     arguments = parser.parse_args()
     for part in arguments.parts:

@@ -1,5 +1,7 @@
 # Flat LCDM from the two northern BOSS DR12 samples, with a BBN prior on the baryon density.
 # Needs the extras camb and eft, and COVDISC_DATA set to your folder of BOSS files.
+# Its chain takes hours. With an emulator it takes minutes, training included:
+#   covdisc emulate boss_dr12_lcdm.yaml -o lcdm && cobaya-run lcdm/emulated.yaml
 # To use CLASS, install classy and put in place of camb:
 #   classy: {extra_args: {N_ncdm: 1, N_ur: 2.0308, non_linear: none}}
 # and rename omch2, ombh2 and mnu to omega_cdm, omega_b and m_ncdm.
