@@ -14,6 +14,7 @@ _HOMES = {
     "numerics.double_bessel": ["double_bessel", "spline_bin_weights"],
     "numerics.power": ["Power"],
     "sample.sample": ["Sample", "read_sample"],
+    "sample.xi_sample": ["read_xi_sample"],
     "window.counting.catalogue": ["NoisyField", "Tracer"],
     "window.convolution": ["convolution_matrix", "convolve"],
     "window.field": ["approximate_window"],
@@ -57,7 +58,7 @@ _HOMES = {
     "plots.fit": ["plot_fit"],
     "plots.window": ["plot_window"],
     "samplers.cobaya_fit": ["BestFit", "best_fit"],
-    "samplers.cobaya_likelihood": ["PowerMultipoles"],
+    "samplers.cobaya_likelihood": ["CorrelationFunction", "PowerMultipoles"],
     "samplers.fit_products": ["write_fit"],
     "samplers.montepython_install": ["install_montepython"],
 }

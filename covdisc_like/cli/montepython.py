@@ -12,15 +12,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--name", default="covdisc", help="of the likelihood (default: %(default)s)"
     )
     parser.add_argument("--prefix", default="", help="of its parameters, for a further sample")
+    parser.add_argument(
+        "--xi", action="store_true", help="for a correlation function, not a power spectrum"
+    )
     add_force(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     paths = install_montepython(
-        args.checkout, name=args.name, prefix=args.prefix, overwrite=args.force
+        args.checkout, name=args.name, prefix=args.prefix, xi=args.xi, overwrite=args.force
     )
     for path in paths:
         print(f"Wrote {path}")
+    if args.xi:
+        print(f"Set data, window and z in {args.name}.data.")
     print(f"In {args.checkout}, run:")
     print(
         f"  python montepython/MontePython.py run -p input/{args.name}.param -o chains/{args.name}"

@@ -6,11 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from covdisc_like.cli.connected_options import add_connected
-from covdisc_like.cli.options import add_edges, edges_option
+from covdisc_like.cli.options import add_edges, edges_option, flag
 from covdisc_like.errors import InputError
+from covdisc_like.io.measurements import quantity_in
+from covdisc_like.numerics.bins import Bins
+from covdisc_like.sample.layout import POWER, XI
 from covdisc_like.sample.matched_window import match_window
 from covdisc_like.sample.matrix_file import MatrixFile, layout_of, matrix_of_mocks, read_matrix_file
 from covdisc_like.sample.sample import Sample, read_sample
+from covdisc_like.sample.xi_sample import XiSample, read_xi_sample
+
+# The flags that are for one quantity only.
+_OWN_FLAGS = {
+    POWER: ("k_edges", "k_range", "normalisation", "rescaled"),
+    XI: ("s_edges", "s_range", "area_factor"),
+}
 
 
 def add_survey(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -62,6 +72,7 @@ def add_covariance_window(parser: argparse.ArgumentParser) -> None:
 def add_data_layout(parser: argparse.ArgumentParser) -> None:
     """How to read a measurement."""
     add_edges(parser, "--k-edges", unit="h/Mpc", required=False)
+    add_edges(parser, "--s-edges", unit="Mpc/h, for a correlation function", required=False)
     parser.add_argument(
         "--rebin", type=int, default=1, metavar="N", help="merge N of the data's bins into each"
     )
@@ -81,6 +92,12 @@ def add_data_and_covariance(parser: argparse.ArgumentParser) -> None:
     add_data_layout(parser)
     parser.add_argument(
         "--k-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="use only these bins"
+    )
+    parser.add_argument(
+        "--s-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="the same for xi(s)"
+    )
+    parser.add_argument(
+        "--area-factor", type=float, metavar="F", help="for xi: the data's area over the window's"
     )
     parser.add_argument(
         "--covariance", metavar="FILE", help="a matrix; default: from --window and --power"
@@ -109,6 +126,7 @@ def _add_matrix_layout(parser: argparse.ArgumentParser, prefix: str, whose: str)
     )
     parser.add_argument(
         f"--{prefix}-k-edges",
+        f"--{prefix}-s-edges",
         nargs="+",
         type=float,
         metavar="X",
@@ -119,7 +137,7 @@ def _add_matrix_layout(parser: argparse.ArgumentParser, prefix: str, whose: str)
 def data_layout(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `read_measurement` that the user gave."""
     given = {name: getattr(args, name, None) for name in ("ells", "mu_edges", "names", "rebin")}
-    given["bins"] = edges_option(args, "k_edges")
+    given["bins"] = _data_bins(args)
     if given["rebin"] == 1:
         del given["rebin"]
     return {name: value for name, value in given.items() if value is not None}
@@ -134,17 +152,38 @@ def window_options(args: argparse.Namespace) -> dict[str, Any]:
 def sample_from(args: argparse.Namespace, files: Sequence[MatrixFile] = ()) -> Sample:
     """The points are those of --data, or else of the options, completed from the matrices."""
     layout, data = data_layout(args), getattr(args, "data", None)
-    if data or not files:
-        if not data and "bins" not in layout:
-            raise InputError("No file states the bins. Give --k-edges or --data.")
-        sample = read_sample(data, args.window, **layout, **window_options(args))
-    else:
+    if not (data or files or "bins" in layout):
+        raise InputError("No file states the bins. Give --k-edges or --data.")
+    area_factor = 1.0 if getattr(args, "area_factor", None) is None else args.area_factor
+    sample: Sample
+    if files and not data:
         stated = {name: layout.get(name) for name in ("bins", "ells", "mu_edges")}
-        sample = Sample(
-            layout_of(files, **stated), match_window(args.window, **window_options(args))
+        points, survey = (
+            layout_of(files, **stated),
+            match_window(args.window, **window_options(args)),
         )
+        if points.quantity == XI:
+            # Its bins may be given as --k-edges too, since a matrix shows which they are.
+            _refuse_flags(args, ("normalisation", "rescaled"), XI)
+            sample = XiSample(points, survey, area_factor=area_factor)
+        else:
+            _refuse_flags(args, _OWN_FLAGS[XI], points.quantity)
+            sample = Sample(points, survey)
+    elif quantity_in(data, layout.get("names")) == XI if data else getattr(args, "s_edges", None):
+        _refuse_flags(args, _OWN_FLAGS[POWER], XI)
+        options = {k: v for k, v in window_options(args).items() if k not in _OWN_FLAGS[POWER]}
+        sample = read_xi_sample(data, args.window, **layout, **options, area_factor=area_factor)
+    else:
+        _refuse_flags(args, _OWN_FLAGS[XI], POWER)
+        sample = read_sample(data, args.window, **layout, **window_options(args))
     sample = replace(sample, equations=getattr(args, "equations", None))
-    return sample.cut(getattr(args, "k_range", None))
+    return sample.cut(getattr(args, "k_range", None)).cut(getattr(args, "s_range", None))
+
+
+def _refuse_flags(args: argparse.Namespace, names: Sequence[str], quantity: str) -> None:
+    for name in names:
+        if getattr(args, name, None) is not None:
+            raise InputError(f"{flag(name)} does not apply to these data, which are of {quantity}.")
 
 
 def covariance_file(args: argparse.Namespace) -> MatrixFile | None:
@@ -159,11 +198,19 @@ def mock_file(args: argparse.Namespace) -> MatrixFile | None:
         return replace(read_matrix_file(args.mock_covariance, **layout), n_mocks=args.n_mocks)
     if not args.mocks:
         return None
-    bins, rebin = edges_option(args, "k_edges"), getattr(args, "rebin", 1)
+    bins, rebin = _data_bins(args), getattr(args, "rebin", 1)
     file = matrix_of_mocks(args.mocks, data_bins=bins, rebin=rebin, **layout)
     if args.n_mocks not in (None, file.n_mocks):
         raise InputError(f"--n-mocks is {args.n_mocks}, but --mocks holds {file.n_mocks}.")
     return file
+
+
+def _data_bins(args: argparse.Namespace) -> Bins | None:
+    if getattr(args, "s_edges", None) is None:
+        return edges_option(args, "k_edges")
+    if args.k_edges is not None:
+        raise InputError("Give either --k-edges or --s-edges, not both.")
+    return edges_option(args, "s_edges")
 
 
 def _matrix_layout(args: argparse.Namespace, prefix: str) -> dict[str, Any]:

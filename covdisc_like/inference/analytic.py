@@ -6,21 +6,28 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from covdisc_like.covariance.machinery.kernel import GriddedKernel
+from covdisc_like.covariance.xi_kernel import XiKernel
 from covdisc_like.errors import InputError
-from covdisc_like.inference.connected import FollowingConnected
+from covdisc_like.inference.connected import FollowingConnected, connected_of_xi
 from covdisc_like.inference.gaussian import Gaussian
 from covdisc_like.inference.inputs import stored_connected
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import LinearTheory
+from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import legendre_table
 from covdisc_like.numerics.spline import spline_matrix
+from covdisc_like.sample.xi_sample import XiSample
+from covdisc_like.sample.xi_transform import linear_continuation
 
 # Terms of the polynomial in ln k that smooths P_0, P_2 and P_4.
 _SMOOTHING_TERMS = (4, 3, 1)
+# A correlation function says too little of high k to fix more than their amplitudes.
+_XI_SMOOTHING_TERMS = (1, 1, 1)
 
 
 class AnalyticCovariance:
@@ -36,7 +43,6 @@ class AnalyticCovariance:
         self._grid = sample.layout.trimmed()
         self._is_whole = bool(self._grid.used.all())
         diagonal = diagonal or options.covariance == "diagonal"
-        self._kernel = sample.kernel(response.ells, diagonal=diagonal).on_grid(response.k)
         self._is_quick = False
 
         mu, weights = np.polynomial.legendre.leggauss(4 * len(response.ells))
@@ -47,15 +53,30 @@ class AnalyticCovariance:
         self._connected = None
         if options.has_analytic_connected:
             self._connected = FollowingConnected(options, response)
-        self._factors, monopole = stored_connected(options, sample)
-        self._to_scale = None
-        if options.scale_connected:
-            self._to_scale = spline_matrix(response.k, sample.points.centres) / monopole[:, None]
+        self._kernel: GriddedKernel | XiKernel
+        self._factors, self._to_scale = np.empty((0, len(sample))), None
+        self._to_longer = self._fixed_connected = None
+        self._area_factor = 1.0
+        if isinstance(sample, XiSample):
+            longer, self._to_longer = _continuation_for_covariance(options, response)
+            self._kernel = sample.xi_kernel(longer, response.ells, diagonal=diagonal)
+            self._area_factor = sample.area_factor
+            if options.connected is not None:
+                first = first_power(options, response)
+                self._fixed_connected = connected_of_xi(options, response, first)
+        else:
+            self._kernel = sample.kernel(response.ells, diagonal=diagonal).on_grid(response.k)
+            self._factors, monopole = stored_connected(options, sample)
+            if options.scale_connected:
+                to_points = spline_matrix(response.k, sample.points.centres)
+                self._to_scale = to_points / monopole[:, None]
 
     def __call__(
         self, power: Array, theory: LinearTheory | None = None, *, only_positive: bool = False
     ) -> Array:
         """The matrix. `only_positive` drops the negative directions of the connected part."""
+        if self._to_longer is not None:
+            power = (self._to_longer @ power[..., None])[..., 0]
         # Negative P(k, μ) can cancel the shot noise; the singular matrix would wall in a chain.
         by_angle = self._to_angles.dot(power)
         if by_angle.min() < 0:
@@ -73,6 +94,10 @@ class AnalyticCovariance:
             if self._to_scale is not None:
                 factors = factors * self._to_scale.dot(power[0])
             matrix += factors.T.dot(factors)
+        if self._area_factor != 1:
+            matrix /= self._area_factor
+        if self._fixed_connected is not None:
+            matrix += self._fixed_connected
         return matrix
 
     def for_refreshes(self) -> Self:
@@ -91,13 +116,24 @@ class AnalyticCovariance:
     def positive_gaussian(self, power: Array, theory: LinearTheory | None = None) -> Gaussian:
         gaussian = self.gaussian(power, theory)
         if gaussian is None:
+            unit = "h/Mpc" if self._grid.variable == "k" else "Mpc/h"
             raise InputError(
                 "The analytic covariance is not positive definite. Either the bins (the narrowest "
-                f"is {self._grid.bins.widths.min():g} h/Mpc) are finer than the survey resolves: "
+                f"is {self._grid.bins.widths.min():g} {unit}) are finer than the survey resolves: "
                 "set `rebin`, or use fewer multipoles. Or the window is too noisy, or stops too "
                 "soon in s or in ell: measure it with `covdisc window`, to ell = 10 or more."
             )
         return gaussian
+
+
+def _continuation_for_covariance(options: Options, response: Response) -> tuple[Array, Array]:
+    """For ξ: a grid that reaches high k, and the matrix ([ell,] its k, model's k) to it."""
+    assert isinstance(options, XiOptions) and response.continuation is not None
+    longer, to_longer = response.continuation
+    if options.trusted_k >= longer[-1]:
+        return longer, to_longer
+    linear = read_template(options.template, z=options.z or 0.0)
+    return longer, linear_continuation(longer, response.ells, options.trusted_k, linear) @ to_longer
 
 
 def first_power(options: Options, response: Response) -> Array:
@@ -105,7 +141,14 @@ def first_power(options: Options, response: Response) -> Array:
     if options.initial_power is None:
         return smoothed_data(response)
     power = read_power(options.initial_power)
-    power.check_covers(response.sample.layout.trimmed().bins)
+    if isinstance(response.sample, XiSample):
+        if power.support[1] < response.k[-1]:
+            raise InputError(
+                f"`initial_power` ends at k = {power.k[-1]:g}, but a correlation function needs "
+                f"it to {response.k[-1]:g}, as the model goes. `covdisc power` writes such a table."
+            )
+    else:
+        power.check_covers(response.sample.layout.trimmed().bins)
     # Holding the end values keeps the spline free of a step next to the bins.
     return power(response.k.clip(*power.support), response.ells)
 
@@ -114,21 +157,23 @@ def smoothed_data(response: Response) -> Array:
     """A linear spectrum times low polynomials in ln k, fitted through the window to the data."""
     points = response.sample.points
     centres = points.centres
-    span = np.log([points.lower.min() + 0.01, points.upper.max() + 0.01])
-    x = np.interp(np.log(response.k + 0.01), span, [-1, 1])
     shape = read_template(z=0.0)(response.k)
+    # Counting modes, or pairs, is close enough to weight this fit.
+    inverse_error = centres * np.sqrt(points.upper - points.lower)
+    if isinstance(response.sample, XiSample):
+        counts, x = _XI_SMOOTHING_TERMS, np.zeros(response.k.size)
+    else:
+        span = np.log([points.lower.min() + 0.01, points.upper.max() + 0.01])
+        counts, x = _SMOOTHING_TERMS, np.interp(np.log(response.k + 0.01), span, [-1, 1])
+        inverse_error /= np.interp(centres, response.k, shape)
     terms = np.array(
         [
             np.outer(np.arange(len(response.ells)) == row, shape * polynomial)
-            for row, count in enumerate(_SMOOTHING_TERMS[: len(response.ells)])
+            for row, count in enumerate(counts[: len(response.ells)])
             for polynomial in chebyshev.chebvander(x, count - 1).T
         ]
     )
     design = (terms.reshape(len(terms), -1) @ response.matrix).T
-    # Mode counting is close enough to weight this fit.
-    inverse_error = (
-        centres * np.sqrt(points.upper - points.lower) / np.interp(centres, response.k, shape)
-    )
     design, data = design * inverse_error[:, None], response.data * inverse_error
     # The ridge leaves at zero what the data do not constrain, such as P_2 from P_0 alone.
     normal = design.T @ design

@@ -1,16 +1,17 @@
-"""The likelihood's options, checked once. samplers/PowerMultipoles.yaml explains each."""
+"""The likelihood's options, checked once. The YAML files in samplers/ explain each."""
 
 import difflib
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.errors import InputError
+from covdisc_like.models.base import Parameter
 from covdisc_like.typed import is_number, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
@@ -26,10 +27,9 @@ _NOT_NEGATIVE = ("z", "shot_noise")
 _INTEGERS = {"rebin": 1, "update_every": 0}
 _OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
 _SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected", "trispectrum")
-_NUMBER_LISTS = ("k_edges", "mu_edges", "data_ells", "covariance_ells", "covariance_k_edges")
+_NUMBER_LISTS = ("mu_edges", "data_ells", "covariance_ells")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
-    **dict.fromkeys(("kmin", "kmax", "klim", "krange", "kcut"), "k_range"),
     **dict.fromkeys(("redshift", "zeff"), "z"),
     **dict.fromkeys(("ells", "multipoles"), "data_ells"),
     **dict.fromkeys(("cov", "covmat"), "covariance"),
@@ -39,6 +39,12 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """Those of the power spectrum likelihood."""
+
+    # What the data are, and what their bins are in.
+    measured: ClassVar[str] = "power spectrum"
+    variable: ClassVar[str] = "k"
+
     data: Any = None
     k_edges: Sequence[float] | None = None
     rebin: int = 1
@@ -94,8 +100,38 @@ class Options:
     def from_mapping(cls, given: Mapping[str, Any]) -> Self:
         for name in given:
             if name not in cls.names():
-                raise no_such_option(name)
+                raise cls.no_such_option(name)
         return cls(**given)
+
+    @classmethod
+    def other_name_for(cls, name: str) -> str | None:
+        """Our option for what other likelihoods call `name`, if they call it something else."""
+        word = re.sub(r"[^a-z0-9]", "", str(name).lower())
+        letters = "k" if cls.variable == "k" else "ksr"
+        is_cut = re.fullmatch(rf"[{letters}](min|max|lim|range|cut)", word)
+        own = f"{cls.variable}_range" if is_cut else _OTHER_NAMES.get(word)
+        return None if own == name else own
+
+    @classmethod
+    def no_such_option(cls, name: str) -> InputError:
+        """The error for a name that is not an option, with the one that was probably meant."""
+        close = difflib.get_close_matches(str(name), cls.names(), n=1)
+        meant = cls.other_name_for(name) or next(iter(close), None)
+        hint = f" Did you mean `{meant}`?" if meant else ""
+        if meant == f"{cls.variable}_range":
+            hint += f" It takes [{cls.variable}_min, {cls.variable}_max]."
+        if name in ("s_range", "s_edges"):
+            hint += " For a correlation function, use covdisc_like.CorrelationFunction."
+        return InputError(f"There is no option `{name}`.{hint}")
+
+    def default_priors(self, priors: Mapping[str, Parameter]) -> Mapping[str, Parameter]:
+        """What a sampler starts from, given the model's own `priors` by sampler name."""
+        return priors
+
+    @property
+    def edges_options(self) -> tuple[str, str]:
+        """The names of the options that state the bins of the data and of a covariance file."""
+        return f"{self.variable}_edges", f"covariance_{self.variable}_edges"
 
     @property
     def is_analytic(self) -> bool:
@@ -118,7 +154,8 @@ class Options:
     def _accept_spellings(self) -> None:
         """Numbers, true and false may be in quotes, and a choice may be in capitals."""
         plain = (*_POSITIVE, *_NOT_NEGATIVE, *_INTEGERS, *_OPTIONAL_INTEGERS, *_SWITCHES)
-        for name in (*plain, *_NUMBER_LISTS, "subtract_shot_noise", "rescaled"):
+        lists = (*_NUMBER_LISTS, *self.edges_options)
+        for name in (*plain, *lists, "subtract_shot_noise", "rescaled"):
             object.__setattr__(self, name, unquoted(getattr(self, name)))
         keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
         for name, choices in keywords.items():
@@ -146,7 +183,7 @@ class Options:
                 object.__setattr__(self, name, int(value))
         for name in _SWITCHES:
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        for name in (*_NUMBER_LISTS, "data_columns"):
+        for name in (*_NUMBER_LISTS, *self.edges_options, "data_columns"):
             value = getattr(self, name)
             self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
         subtract, settings = self.subtract_shot_noise, self.model_options
@@ -171,7 +208,7 @@ class Options:
 
     def _check_combinations(self) -> None:
         if self.data is None:
-            raise InputError("Set `data` to the file of the measured power spectrum.")
+            raise InputError(f"Set `data` to the file of the measured {self.measured}.")
         if self.z is None and self.model != "external":
             raise InputError("Set `z` to the effective redshift of the sample.")
         if self.fit == "direct":
@@ -192,10 +229,9 @@ class Options:
                 "`n_mocks` and `correction` are for a covariance file made from mocks. An "
                 "analytic covariance has no sampling noise to correct."
             )
-        if self.is_analytic and not (self.covariance_ells is self.covariance_k_edges is None):
-            raise InputError(
-                "`covariance_ells` and `covariance_k_edges` describe a covariance file."
-            )
+        edges = self.edges_options[1]
+        if self.is_analytic and not (self.covariance_ells is getattr(self, edges) is None):
+            raise InputError(f"`covariance_ells` and `{edges}` describe a covariance file.")
         if self.correction and not self.n_mocks:
             raise InputError(f"`correction: {self.correction}` needs `n_mocks`.")
         if self.correction == "sellentin-heavens" and self.marginalise:
@@ -215,7 +251,7 @@ class Options:
                 "`scale_connected` needs `connected` to name a file, and an analytic covariance."
             )
         conventions = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
-        if not self.has_analytic_connected:
+        if not split_connected(self.connected)[0]:
             if self.trispectrum or conventions != EstimatorConventions():
                 raise InputError(
                     "`shot_noise_from`, `normalisation_from` and `trispectrum` need "
@@ -241,19 +277,3 @@ def split_connected(option: Any) -> tuple[bool, Any]:
     if len(files) > 1:
         raise InputError(f"`connected` takes analytic, a file, or both; but is {option!r}.")
     return len(files) < len(entries), files[0] if files else None
-
-
-def other_name_for(name: str) -> str | None:
-    """Our option for what other likelihoods call `name`, if they call it something else."""
-    own = _OTHER_NAMES.get(re.sub(r"[^a-z0-9]", "", str(name).lower()))
-    return None if own == name else own
-
-
-def no_such_option(name: str) -> InputError:
-    """The error for a name that is not an option, with the one that was probably meant."""
-    close = difflib.get_close_matches(str(name), Options.names(), n=1)
-    meant = other_name_for(name) or next(iter(close), None)
-    hint = f" Did you mean `{meant}`?" if meant else ""
-    if meant == "k_range":
-        hint += " It takes [k_min, k_max]."
-    return InputError(f"There is no option `{name}`.{hint}")

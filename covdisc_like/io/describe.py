@@ -16,7 +16,7 @@ from covdisc_like.io.files import open_text
 from covdisc_like.io.formats import identify
 from covdisc_like.io.formats.field_window import read_field_window
 from covdisc_like.io.kinds import guess_kinds
-from covdisc_like.io.measurements import read_measurement
+from covdisc_like.io.measurements import quantity_in, read_measurement
 from covdisc_like.io.mocks import read_mocks
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.io.randoms_columns import ROLES, assign_columns
@@ -27,10 +27,12 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
+from covdisc_like.sample.measurement import XI
 from covdisc_like.window.plane import PlaneWindow
 from covdisc_like.window.window import Window
 
 _Facts: TypeAlias = dict[str, str | None]
+_MEASUREMENTS = ("measurement", "correlation-function")
 
 
 def describe_file(path: PathLike, *, kind: str | None = None, **options: Any) -> dict[str, str]:
@@ -40,11 +42,15 @@ def describe_file(path: PathLike, *, kind: str | None = None, **options: Any) ->
     """
     source = resolve_path(path, what="The file")
     others: list[str] = []
-    if kind is None:
-        kind, *others = ("measurement",) if options.keys() - {"names"} else guess_kinds(source)
+    guessed = kind is None
+    if kind is None and not options.keys() - {"names"}:
+        kind, *others = guess_kinds(source)
+    if kind is None or (guessed and options and kind in _MEASUREMENTS):
+        is_xi = quantity_in(source, options.get("names")) == XI
+        kind = "correlation-function" if is_xi else "measurement"
     if kind not in _READERS:
         raise InputError(f"'{kind}' is not a kind of file. The kinds are {', '.join(KINDS)}.")
-    allowed = {"measurement": set(options), "randoms": {"names"}}.get(kind, set())
+    allowed = set(options) if kind in _MEASUREMENTS else {"names"} if kind == "randoms" else set()
     for name in sorted(options.keys() - allowed):
         raise InputError(f"{source} is read as {kind}, which takes no option {name}.")
     with np.errstate(all="ignore"):
@@ -75,9 +81,9 @@ def _bins(bins: Bins | None) -> str:
     return f"{len(bins)} from {bins.lower[0]:.6g} to {bins.upper[-1]:.6g}, of width {width}"
 
 
-def _first_and_last(k: Array, values: Array) -> _Facts:
+def _first_and_last(k: Array, values: Array, variable: str = "k") -> _Facts:
     return {
-        name: f"k = {k[row]:.6g}: {_listed(values[:, row])}"
+        name: f"{variable} = {k[row]:.6g}: {_listed(values[:, row])}"
         for name, row in (("first", 0), ("last", -1))
     }
 
@@ -98,6 +104,18 @@ def _measurement(path: Path, **options: Any) -> _Facts:
         if data.rescaled
         else None,
         **_first_and_last(data.k_eff, data.values),
+    }
+
+
+def _correlation_function(path: Path, **options: Any) -> _Facts:
+    data = read_measurement(path, quantity=XI, **options)
+    return {
+        "kind": f"correlation function ({data.format})",
+        "multipoles": _listed(data.ells),
+        "mu edges": _listed(data.mu_edges),
+        "bins": _bins(data.bins),
+        "bins dropped": None if data.kept.all() else str((~data.kept).sum()),
+        **_first_and_last(data.k_eff, data.values, "s"),
     }
 
 
@@ -287,6 +305,7 @@ def _cobaya(path: Path) -> _Facts:
 
 _READERS: dict[str, Callable[..., _Facts]] = {
     "measurement": _measurement,
+    "correlation-function": _correlation_function,
     "power": _power,
     "template": _template,
     "window": _window,

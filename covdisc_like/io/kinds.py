@@ -8,7 +8,8 @@ import numpy as np
 from covdisc_like.io.contents.catalogue import find_column
 from covdisc_like.io.contents.columns import role_of
 from covdisc_like.io.contents.input_file import InputFile
-from covdisc_like.io.formats import identify
+from covdisc_like.io.contents.xi_columns import xi_names
+from covdisc_like.io.formats import identify, xi_table
 from covdisc_like.io.stored.window import has_covariance_windows
 from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.table import Table
@@ -65,6 +66,8 @@ def _table_kind(table: Table) -> str:
         return "randoms"
     if any(re.fullmatch(r"q(field)?0", simplified(name)) for name in names):
         return "field-window"
+    if xi_names(table):
+        return "correlation-function"
     if {"lower", "centre"} & set(map(role_of, names)) or "k" in map(role_of, names[1:]):
         return "measurement"
     if kind := _matrix_kind(table.values):
@@ -73,6 +76,8 @@ def _table_kind(table: Table) -> str:
         return "randoms"
     if (first[1:] > first[:-1]).all() and first[-1] > 300 and len(first) > 20:
         return "field-window"
+    if xi_table.holds_xi(table):
+        return "correlation-function"
     if table.values.shape[1] == 2 and (table.text("Omega_m") is not None or _says_linear(table)):
         return "template"
     return "power" if _is_theory_grid(first) else "measurement"

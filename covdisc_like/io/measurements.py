@@ -1,4 +1,4 @@
-"""Measured power spectra, in the formats that the field writes."""
+"""Measured power spectra and correlation functions, in the formats that the field writes."""
 
 import logging
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from covdisc_like.io.contents.estimator import warn_if_shot_noise_may_remain, wa
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.io.files import naming
-from covdisc_like.io.formats import format_holding, plain_table
+from covdisc_like.io.formats import format_holding, identify, plain_table, xi_table
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
-from covdisc_like.sample.measurement import Measurement
+from covdisc_like.sample.measurement import POWER, SYMBOLS, XI, Measurement
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,7 @@ def read_measurement(
     names: Sequence[str] | None = None,
     shot_noise: float | None = None,
     subtract_shot_noise: bool | None = None,
+    quantity: str = POWER,
 ) -> Measurement:
     """Read measured multipoles or wedges, in any of the formats of docs/formats.md.
 
@@ -61,6 +62,9 @@ def read_measurement(
         file states none.
     subtract_shot_noise
         By default it is subtracted where the format or the header says that it is still in.
+    quantity
+        "power", or "xi" for a correlation function, whose `bins` are in Mpc/h and which has no
+        shot noise. A file of the other kind is refused.
 
     Returns
     -------
@@ -70,28 +74,65 @@ def read_measurement(
     source = resolve_path(path, what="The data")
     if not isinstance(rebin, Integral) or rebin < 1:
         raise InputError(f"rebin must be a whole number, 1 or more, but is {rebin!r}.")
+    if quantity not in SYMBOLS:
+        raise InputError(f"quantity must be '{POWER}' or '{XI}', but is {quantity!r}.")
+    if quantity == XI and (shot_noise is not None or subtract_shot_noise):
+        raise InputError("A correlation function holds no shot noise.")
     # Whatever overflows or is not a number is refused afterwards, with its line.
     with naming(source), np.errstate(all="ignore"):
         wedges = None if mu_edges is None else frozen_array(mu_edges, "mu_edges")
-        whole = _whole_file(source, SpectrumOptions(ells, wedges, names))
-        warn_of_unread_numbers(whole)
-        if subtract_shot_noise is None:
-            warn_if_shot_noise_may_remain(whole)
-        whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
+        file = InputFile(source, real_part=True)
+        _check_quantity(file, names, quantity)
+        whole = _whole_file(file, SpectrumOptions(ells, wedges, names, quantity))
+        if quantity == POWER:
+            warn_of_unread_numbers(whole)
+            if subtract_shot_noise is None:
+                warn_if_shot_noise_may_remain(whole)
+            whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
         return bin_spectrum(_selected(whole, ells, wedges), whole, bins=bins, rebin=int(rebin))
 
 
 def read_raw_spectrum(path: Path) -> RawSpectrum:
     """A file's even multipoles or its wedges of μ ≥ 0, without shot noise, row by row."""
-    whole = _whole_file(path, SpectrumOptions())
+    whole = _whole_file(InputFile(path, real_part=True), SpectrumOptions())
     warn_if_shot_noise_may_remain(whole)
     if whole.holds_shot_noise and whole.shot_noise is None and whole.noise_in_values is None:
         raise InputError("It includes the shot noise, but does not state its value.")
     return _selected(_without_shot_noise(whole, given=None, subtract=None), None, None)
 
 
-def _whole_file(path: Path, options: SpectrumOptions) -> RawSpectrum:
-    file = InputFile(path, real_part=True)
+def quantity_in(path: PathLike, names: Sequence[str] | None = None) -> str:
+    """POWER or XI: what a measurement's file seems to hold, given any `names` of its columns."""
+    source = resolve_path(path, what="The data")
+    with naming(source), np.errstate(all="ignore"):
+        return _quantity(InputFile(source, real_part=True), names)
+
+
+def _quantity(file: InputFile, names: Sequence[str] | None) -> str:
+    if kinds := identify(file)[1]:
+        return XI if "correlation-function" in kinds else POWER
+    return XI if file.is_table and xi_table.holds_xi(file.table, names) else POWER
+
+
+def _check_quantity(file: InputFile, names: Sequence[str] | None, wanted: str) -> None:
+    if _quantity(file, names) == wanted:
+        return
+    if wanted == POWER:
+        raise InputError(
+            "It holds a correlation function of s, not k and the power P(k). Fit it with the "
+            "likelihood covdisc_like.CorrelationFunction."
+        )
+    raise InputError(
+        "It does not hold a correlation function: no columns are named s and xi, and the first is "
+        "not one of separations in Mpc/h. If it is a power spectrum, fit it with the likelihood "
+        "covdisc_like.PowerMultipoles."
+    )
+
+
+def _whole_file(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
+    if options.quantity == XI:
+        module = format_holding("correlation-function", file, default=xi_table)
+        return module.read_spectrum(file, options)
     return format_holding("measurement", file, default=plain_table).read_spectrum(file, options)
 
 
@@ -110,7 +151,8 @@ def _even_multipoles(raw: RawSpectrum, wanted: Sequence[int] | None) -> RawSpect
         raise InputError(f"Its multipoles repeat: {list(raw.ells)}.")
     ells = sorted(ell for ell in (raw.ells if wanted is None else wanted) if ell % 2 == 0)
     for ell in sorted(set(ells) - set(raw.ells)):
-        raise InputError(f"It has no P{ell}, only {', '.join(f'P{held}' for held in raw.ells)}.")
+        held = ", ".join(map(raw.label, range(len(raw.ells))))
+        raise InputError(f"It has no {SYMBOLS[raw.quantity]}{ell}, only {held}.")
     order = [raw.ells.index(ell) for ell in ells]
     return replace(
         raw,

@@ -8,7 +8,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import container, naming, read_npy
-from covdisc_like.io.measurements import read_measurement
+from covdisc_like.io.measurements import quantity_in, read_measurement
 from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.text.layout import header_bins, header_ells
 from covdisc_like.io.text.table import read_table
@@ -89,12 +89,15 @@ def _from_table(path: Path) -> Mocks:
 
 
 def _from_measurements(paths: list[Path], bins: Bins | None, rebin: int) -> Mocks:
-    first = read_measurement(paths[0], bins=bins, rebin=rebin)
+    quantity = quantity_in(paths[0])
+    first = read_measurement(paths[0], bins=bins, rebin=rebin, quantity=quantity)
     # Stating the first one's layout saves guessing it again, and logging it, for each mock.
     stated = first.bins if bins is None and rebin == 1 and first.kept.all() else bins
     spectra = [first.values.ravel()]
     for path in paths[1:]:
-        mock = read_measurement(path, bins=stated, rebin=rebin, ells=first.ells or None)
+        mock = read_measurement(
+            path, bins=stated, rebin=rebin, ells=first.ells or None, quantity=quantity
+        )
         alike = mock.values.shape == first.values.shape and mock.kept.shape == first.kept.shape
         if not alike or (first.bins.locate(mock.bins) < 0).any():
             raise InputError(f"{path} has other bins than {paths[0]}.")

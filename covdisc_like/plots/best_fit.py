@@ -8,14 +8,16 @@ from covdisc_like.plots import style
 from covdisc_like.plots.covariance import plot_correlation, plot_signal_to_noise, plot_slices
 from covdisc_like.plots.fit import plot_fit
 from covdisc_like.plots.window import plot_window
+from covdisc_like.sample.layout import POWER
 
 
 def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> dict[str, Figure]:
     sample, response, options = likelihood.sample, likelihood.response, likelihood.options
     k, labels = sample.split(sample.k), style.component_labels(sample.layout)
     covariance, model = evaluation.gaussian.matrix, sample.split(evaluation.model)
+    quantity, x_label = sample.layout.quantity, style.axis_label(sample.layout)
     unconvolved = None
-    if sample.window or options.window_matrix:
+    if quantity == POWER and (sample.window or options.window_matrix):
         unconvolved = sample.split(response.without_window(evaluation.power))
     covariances = {options.covariance if likelihood.analytic else "from the file": covariance}
     if options.covariance == "analytic" and sample.window:
@@ -23,11 +25,17 @@ def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> di
         covariances["diagonal limit"] = diagonal(evaluation.power, evaluation.theory)
     figures = {
         "fit": plot_fit(
-            k, sample.split(sample.data), covariance, model, labels=labels, unconvolved=unconvolved
+            k,
+            sample.split(sample.data),
+            covariance,
+            model,
+            labels=labels,
+            unconvolved=unconvolved,
+            quantity=quantity,
         ),
-        "correlation": plot_correlation(covariance, k, labels=labels),
-        "slices": plot_slices(covariance, k, labels=labels),
-        "signal_to_noise": plot_signal_to_noise(model, covariances, k),
+        "correlation": plot_correlation(covariance, k, labels=labels, x_label=x_label),
+        "slices": plot_slices(covariance, k, labels=labels, x_label=x_label),
+        "signal_to_noise": plot_signal_to_noise(model, covariances, k, quantity=quantity),
     }
     if sample.window:
         figures["window"] = plot_window(sample.window)

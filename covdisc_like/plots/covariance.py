@@ -16,6 +16,7 @@ from covdisc_like.covariance.diagnostics import cumulative_signal_to_noise
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.plots import style
+from covdisc_like.sample.layout import POWER, XI
 
 
 def plot_correlation(
@@ -120,14 +121,19 @@ def plot_signal_to_noise(
     signal: Sequence[ArrayLike] | Array,
     covariances: Mapping[str, ArrayLike],
     k: Sequence[ArrayLike] | Array,
+    *,
+    quantity: str = POWER,
 ) -> Figure:
-    """The S/N of all components up to each k, under each named covariance, and their ratios."""
+    """The S/N of all components up to each k, under each named covariance, and their ratios.
+
+    With `quantity="xi"`, `k` holds separations, and the S/N is of all those from each s on.
+    """
     grids = style.components(k, "k")
     values, x = style.vector(signal, grids, "The signal"), np.concatenate(grids)
     if not covariances:
         raise InputError("The signal-to-noise needs at least one covariance.")
-    order = np.argsort(x, kind="stable")
-    last_at_k = np.append(np.diff(x[order]) > 0, True)
+    order = np.argsort(-x if quantity == XI else x, kind="stable")
+    last_at_k = np.append(np.diff(x[order]) != 0, True)
     curves = {}
     for name, covariance in covariances.items():
         matrix = style.square(covariance, grids, f"The covariance '{name}'")[np.ix_(order, order)]
@@ -146,7 +152,8 @@ def plot_signal_to_noise(
             column[1].set_ylabel(f"Ratio to {first_name}")
     column[0].set(ylabel="Cumulative S/N", ylim=(0, None))
     column[0].legend(frameon=False)
-    column[-1].set_xlabel(r"$k_\mathrm{max}$ [$h$/Mpc]")
+    is_xi = quantity == XI
+    column[-1].set_xlabel(r"$s_\mathrm{min}$ [Mpc/$h$]" if is_xi else r"$k_\mathrm{max}$ [$h$/Mpc]")
     figure.align_ylabels()
     return figure
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.plots import style
+from covdisc_like.sample.layout import POWER, XI
 
 
 def plot_fit(
@@ -19,12 +20,15 @@ def plot_fit(
     *,
     labels: Sequence[str],
     unconvolved: Sequence[ArrayLike] | Array | None = None,
+    quantity: str = POWER,
 ) -> Figure:
     """k P(k) of the data and the model, above each component's residuals in units of its errors.
 
     `k`, `data`, `model` and `unconvolved` hold an array for each multipole or wedge, in the
-    order of the covariance. The title gives χ² under the whole covariance.
+    order of the covariance. The title gives χ² under the whole covariance. With `quantity="xi"`,
+    `k` holds separations and the figure shows s² ξ(s).
     """
+    is_xi = quantity == XI
     grids = style.components(k, "k")
     spans = style.spans(grids, labels)
     measured = style.vector(data, grids, "The data")
@@ -44,13 +48,14 @@ def plot_fit(
     handles: list = []
     for index, (x, span, label, strip) in enumerate(zip(grids, spans, labels, strips, strict=True)):
         colour, name = style.colour(index), style.typeset(label)
+        y = x**2 if is_xi else x
         points = top.errorbar(
-            x, x * measured[span], x * sigma[span], fmt="o", ms=3, lw=0.8, color=colour, label=name
+            x, y * measured[span], y * sigma[span], fmt="o", ms=3, lw=0.8, color=colour, label=name
         )
         handles.append(points)
-        top.plot(x, x * expected[span], color=colour, linewidth=1.4)
+        top.plot(x, y * expected[span], color=colour, linewidth=1.4)
         if bare is not None:
-            top.plot(x, x * bare[span], color=colour, linewidth=1, linestyle="--")
+            top.plot(x, y * bare[span], color=colour, linewidth=1, linestyle="--")
         strip.axhspan(-1, 1, color="0.9", zorder=-1)
         style.guide(strip, 0)
         strip.plot(x, residuals[span], "o", markersize=3, color=colour)
@@ -61,9 +66,9 @@ def plot_fit(
         handles.append(Line2D([], [], color="0.3", linestyle="--", label="without the window"))
     figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     style.guide(top, 0)
-    top.set_ylabel(r"$k\,P(k)$ [(Mpc/$h$)$^2$]")
+    top.set_ylabel((r"$s^2\,\xi(s)$" if is_xi else r"$k\,P(k)$") + r" [(Mpc/$h$)$^2$]")
     top.set_title(_verdict(residuals, matrix / sigma / sigma[:, None]), fontsize="medium")
-    strips[-1].set_xlabel(style.K_LABEL)
+    strips[-1].set_xlabel(style.S_LABEL if is_xi else style.K_LABEL)
     figure.align_ylabels()
     return figure
 

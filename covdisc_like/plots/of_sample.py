@@ -6,6 +6,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.plots import style
 from covdisc_like.plots.covariance import plot_correlation, plot_signal_to_noise, plot_slices
 from covdisc_like.plots.fit import plot_fit
+from covdisc_like.sample.layout import POWER
 from covdisc_like.sample.side_by_side import SideBySide
 from covdisc_like.window.window import Window
 
@@ -13,13 +14,17 @@ from covdisc_like.window.window import Window
 def _fit(both: SideBySide) -> Figure:
     sample, power = both.sample, both.power
     assert power is not None
+    unconvolved = None
+    if sample.window and sample.layout.quantity == POWER:
+        unconvolved = sample.split(sample.convolve(power, windowed=False))
     return plot_fit(
         sample.split(sample.k),
         sample.split(sample.data),
         both.covariance,
         sample.split(sample.convolve(power)),
         labels=style.component_labels(sample.layout),
-        unconvolved=sample.split(sample.convolve(power, windowed=False)) if sample.window else None,
+        unconvolved=unconvolved,
+        quantity=sample.layout.quantity,
     )
 
 
@@ -56,7 +61,9 @@ def _signal_to_noise(both: SideBySide) -> Figure:
     if both.mocks is not None:
         covariances["mocks"] = both.mocks
     k = sample.split(sample.points.centres)
-    return plot_signal_to_noise(sample.split(signal), covariances, k)
+    return plot_signal_to_noise(
+        sample.split(signal), covariances, k, quantity=sample.layout.quantity
+    )
 
 
 FIGURES = {

@@ -13,10 +13,10 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges
 from covdisc_like.numerics.legendre import checked_ells, wedge_means
 from covdisc_like.numerics.points import Points
+from covdisc_like.sample.measurement import POWER, SYMBOLS, XI, variable_of
 from covdisc_like.typed import as_range
 
-POWER, XI = "power", "xi"
-_SYMBOLS = {POWER: "P", XI: "xi"}
+__all__ = ["POWER", "XI", "Layout"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +63,17 @@ class Layout:
 
     @property
     def has_multipoles(self) -> bool:
-        return self.mu_edges is None and self.quantity in _SYMBOLS
+        return self.mu_edges is None and self.quantity in SYMBOLS
 
     @property
     def variable(self) -> str:
         """What the bins are in."""
-        return "s" if self.quantity == XI else "k"
+        return variable_of(self.quantity)
 
     @property
     def statistic(self) -> str:
         """The name that `covdisc covariance` and the header of a matrix give it."""
-        if self.quantity not in _SYMBOLS:
+        if self.quantity not in SYMBOLS:
             return self.quantity
         return f"{self.quantity}-{'multipoles' if self.has_multipoles else 'wedges'}"
 
@@ -87,7 +87,7 @@ class Layout:
 
     def label(self, component: int) -> str:
         if self.has_multipoles:
-            return f"{_SYMBOLS[self.quantity]}{component}"
+            return f"{SYMBOLS[self.quantity]}{component}"
         return f"block {component + 1}" if self.mu_edges is None else f"wedge {component}"
 
     def split(self, vector: Array) -> list[Array]:

@@ -1,4 +1,4 @@
-"""A measured power spectrum, whatever file it came from."""
+"""A measured power spectrum or correlation function, whatever file it came from."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,15 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
 
+POWER, XI = "power", "xi"
+SYMBOLS = {POWER: "P", XI: "xi"}
 # Edges that differ by less than this share of a bin's width are the same edge.
 _SAME_EDGE = 2e-3
+
+
+def variable_of(quantity: str) -> str:
+    """What the bins of a quantity are in."""
+    return "s" if quantity == XI else "k"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +95,9 @@ class Measurement:
         Then `shot_noise` and `normalisation` are still those from before the rescaling.
     file_layout
         How the file's rows became these bins. It aligns a matrix that was made for the file.
+    quantity
+        "power", or "xi" for a correlation function. Then `bins` and `k_eff` are separations in
+        Mpc/h, and `values` have no unit.
     """
 
     bins: Bins
@@ -102,3 +112,4 @@ class Measurement:
     format: str = "table"
     rescaled: bool = False
     file_layout: FileLayout | None = None
+    quantity: str = POWER

@@ -139,6 +139,7 @@ class Sample:
         conventions: EstimatorConventions | None = None,
         trispectrum: bool = False,
         stored: ConnectedCovariance | None = None,
+        power: Power | None = None,
     ) -> Array:
         """A disconnected covariance plus the analytic connected part, a stored one, or both.
 
@@ -153,6 +154,8 @@ class Sample:
             As in `AnalyticConnected`.
         stored : ConnectedCovariance, optional
             A part that was fitted to mocks.
+        power : Power, optional
+            Only a correlation function needs it, to carry either part over from Fourier space.
 
         Returns
         -------

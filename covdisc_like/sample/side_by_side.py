@@ -47,7 +47,7 @@ class SideBySide:
             covariance = sample.covariance(power)
         else:
             raise InputError("This needs `covariance`, or `window` and `power`.")
-        covariance = sample.with_connected(covariance, **connected)
+        covariance = sample.with_connected(covariance, power=power, **connected)
         if mocks is None:
             return cls(sample, covariance, power, None, None)
         return cls(sample, covariance, power, matrices[-1], mocks.n_mocks)

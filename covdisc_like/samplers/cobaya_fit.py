@@ -21,7 +21,7 @@ from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.samplers.cobaya_likelihood import PowerMultipoles
+from covdisc_like.samplers.cobaya_likelihood import ClusteringLikelihood
 from covdisc_like.samplers.cobaya_names import own_entries
 from covdisc_like.samplers.files import expanded_cache, with_located_files
 
@@ -157,7 +157,9 @@ def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
     ) as error:
         raise InputError(f"{path or 'The Cobaya input'}: {error}") from error
     if not own_likelihoods(model):
-        raise InputError("The input has no likelihood covdisc_like.PowerMultipoles.")
+        raise InputError(
+            "The input has no likelihood covdisc_like.PowerMultipoles or CorrelationFunction."
+        )
     if not model.prior.d():
         raise InputError("The input has no sampled parameters to fit.")
     completed = model.info()
@@ -174,9 +176,11 @@ def _existing_files(value: Any) -> Iterator[Path]:
         yield Path(value).resolve()
 
 
-def own_likelihoods(model: Model) -> dict[str, PowerMultipoles]:
+def own_likelihoods(model: Model) -> dict[str, ClusteringLikelihood]:
     return {
-        name: like for name, like in model.likelihood.items() if isinstance(like, PowerMultipoles)
+        name: like
+        for name, like in model.likelihood.items()
+        if isinstance(like, ClusteringLikelihood)
     }
 
 

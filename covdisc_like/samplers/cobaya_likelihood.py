@@ -1,4 +1,4 @@
-"""The Cobaya likelihood."""
+"""The Cobaya likelihoods."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,9 +13,10 @@ from cobaya.typing import empty_dict
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
-from covdisc_like.inference.options import Options, no_such_option, other_name_for
+from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
+from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.models.base import Parameter
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers import cobaya_driver, cobaya_names
@@ -33,10 +34,10 @@ class LikelihoodError(LoggedError):
         super().__init__(log, "%s: %s", log.name, cause, level="debug")
 
 
-class PowerMultipoles(Likelihood):
-    """Galaxy power spectrum multipoles under the analytic disconnected covariance of Li et al.
-    (2019), recomputed from the model as the chain runs."""
+class ClusteringLikelihood(Likelihood):
+    """What the two likelihoods share. Each has its own options, in the YAML file of its name."""
 
+    _options_class: ClassVar[type[Options]]
     _at_resume_prefer_new: ClassVar[list[str]] = ["version", "cache", "blas_threads"]
 
     @classmethod
@@ -49,21 +50,25 @@ class PowerMultipoles(Likelihood):
             with suppress(InputError):
                 input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
         cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
+        own = cls._options_class
+        foreign = {*Options.names(), *XiOptions.names()} - {*own.names(), *defaults}
         for name in input_options:
-            if other_name_for(name):  # Cobaya's own guess goes by spelling alone
-                raise no_such_option(name)
+            if name in foreign or own.other_name_for(name):  # Cobaya guesses by spelling alone
+                raise own.no_such_option(name)
         chosen = {**defaults, **input_options}
         model_choice = {name: chosen[name] for name in _PARAMETER_OPTIONS}
         # The other options are checked when the likelihood is built; these stand in for them.
-        parameters = ParameterSet(Options(data="", z=1.0, fiducial_omega_m=1.0, **model_choice))
-        inputs = {name: _cobaya_parameter(p) for name, p in parameters.defaults.items()}
+        options = own(data="", z=1.0, fiducial_omega_m=1.0, **model_choice)
+        parameters = ParameterSet(options)
+        priors = options.default_priors(parameters.defaults)
+        inputs = {name: _cobaya_parameter(prior) for name, prior in priors.items()}
         outputs = {n: {"derived": True, "latex": label} for n, label in parameters.derived.items()}
         return {**defaults, "params": {**inputs, **outputs, **(defaults.get("params") or {})}}
 
     def initialize(self) -> None:
         try:
-            given = {name: getattr(self, name) for name in Options.names()}
-            options = located_options(given, cobaya_driver.input_file())
+            given = {name: getattr(self, name) for name in self._options_class.names()}
+            options = located_options(given, cobaya_driver.input_file(), self._options_class)
             self.core = SampleLikelihood(options, external=self._from_theory, log=self.log)
         except InputError as error:
             raise LikelihoodError(self.log, error) from None
@@ -126,7 +131,9 @@ class PowerMultipoles(Likelihood):
         for other in model.likelihood.values():
             if other is self:
                 break
-            shared = isinstance(other, PowerMultipoles) and own.template_prefix + "fsigma8" in (
+            shared = isinstance(
+                other, ClusteringLikelihood
+            ) and own.template_prefix + "fsigma8" in (
                 other.core.parameters.names.keys() & self.core.parameters.names
             )
             if shared and other.core.options.z != own.z:
@@ -188,6 +195,20 @@ class PowerMultipoles(Likelihood):
 
     def _from_theory(self, k: Array, ells: tuple[int, ...]) -> Array:
         return self.provider.get_power_multipoles(z=self.core.options.z, k=k, ells=ells)
+
+
+class PowerMultipoles(ClusteringLikelihood):
+    """Galaxy power spectrum multipoles under the analytic disconnected covariance of Li et al.
+    (2019), recomputed from the model as the chain runs."""
+
+    _options_class = Options
+
+
+class CorrelationFunction(ClusteringLikelihood):
+    """Galaxy correlation function multipoles or wedges under the analytic disconnected covariance
+    of Li et al. (2019), recomputed from the model as the chain runs."""
+
+    _options_class = XiOptions
 
 
 def _cobaya_parameter(parameter: Parameter) -> dict[str, Any]:

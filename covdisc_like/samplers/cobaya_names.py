@@ -11,14 +11,15 @@ from cobaya.model import Model, as_requirement_list
 from covdisc_like.errors import InputError
 from covdisc_like.inference.parameters import TEMPLATE_PARAMETERS
 
+_CLASSES = ("PowerMultipoles", "CorrelationFunction")
+
 
 def own_entries(likelihoods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The entries of a `likelihood` block that ask for this likelihood."""
+    """The entries of a `likelihood` block that ask for one of these likelihoods."""
     return {
         name: options
         for name, options in likelihoods.items()
-        if isinstance(options, dict)
-        and "PowerMultipoles" in str(options.get("external") or options.get("class") or name)
+        if isinstance(options, dict) and any(own in _class_of(name, options) for own in _CLASSES)
     }
 
 
@@ -27,8 +28,8 @@ def check_prefixes(likelihoods: Mapping[str, Any]) -> None:
     owners: dict[str, str] = {}
     for name, options in own_entries(likelihoods).items():
         # A subclass may have its own default, and `output_params` shares the names out by hand.
-        kind = str(options.get("external") or options.get("class") or name)
-        if "output_params" in options or not kind.rstrip("'>").endswith(".PowerMultipoles"):
+        kind = _class_of(name, options).rstrip("'>")
+        if "output_params" in options or not kind.endswith(tuple(f".{own}" for own in _CLASSES)):
             continue
         first = owners.setdefault(str(options.get("prefix") or ""), name)
         if first != name:
@@ -36,6 +37,10 @@ def check_prefixes(likelihoods: Mapping[str, Any]) -> None:
                 f"The samples {first} and {name} would give their parameters the same names. Give "
                 "each its own `prefix`, such as `prefix: north_` and `prefix: south_`."
             )
+
+
+def _class_of(name: str, options: Mapping[str, Any]) -> str:
+    return str(options.get("external") or options.get("class") or name)
 
 
 def check_products(model: Model, parameters: Collection[str]) -> None:

@@ -40,10 +40,12 @@ def with_located_files(options: Mapping[str, Any], source: Path | None) -> dict[
     }
 
 
-def located_options(given: Mapping[str, Any], source: Path | None) -> Options:
+def located_options(
+    given: Mapping[str, Any], source: Path | None, kind: type[Options] = Options
+) -> Options:
     """The checked options, with their files and their cache found."""
     cache = expanded_cache(given.get("cache", True), source)
-    return Options.from_mapping(with_located_files(given, source) | {"cache": cache})
+    return kind.from_mapping(with_located_files(given, source) | {"cache": cache})
 
 
 def expanded_cache(value: Any, source: Path | None) -> Any:

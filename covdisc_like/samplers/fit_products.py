@@ -31,6 +31,8 @@ _REFRESH_OPTIONS = (
     "shot_noise_from",
     "normalisation_from",
     "trispectrum",
+    "area_factor",
+    "covariance_k_max",
 )
 
 

@@ -5,13 +5,15 @@ import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
+from covdisc_like.inference.options import Options
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.inference.theory import SlowState
+from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.samplers.files import located_options
 from covdisc_like.typed import is_pair, unquoted
 
@@ -24,6 +26,7 @@ _LOW_H = 0.5
 class MontePythonLikelihood:
     """Put it before `montepython.likelihood_class.Likelihood` among a likelihood's bases."""
 
+    options_class: ClassVar[type[Options]] = Options
     name: str
     dictionary: dict[str, Any]
     need_cosmo_arguments: Any
@@ -37,13 +40,14 @@ class MontePythonLikelihood:
         if unlogged := overrides.keys() - self.dictionary.keys():
             raise InputError(f"{path} has no option {', '.join(sorted(unlogged))}.")
         settings = {k: v for k, v in self.dictionary.items() if k not in _OTHER_SETTINGS}
-        options = located_options(settings, Path(path))
+        options = located_options(settings, Path(path), self.options_class)
         self._core = core = SampleLikelihood(options, log=logging.getLogger(self.name))
         atexit.register(core.report)
 
         declared = data.get_mcmc_parameters(["nuisance"])
         self.nuisance = self.use_nuisance = [n for n in core.parameters.names if n in declared]
-        self._fixed = {n: p.value for n, p in core.parameters.defaults.items() if not p.step}
+        priors = options.default_priors(core.parameters.defaults)
+        self._fixed = {name: prior.value for name, prior in priors.items() if not prior.step}
         needed = core.parameters.names.keys() - self._fixed.keys() - core.parameters.optional
         if missing := needed - set(declared):
             raise InputError(
@@ -107,6 +111,12 @@ class MontePythonLikelihood:
             hubble=cosmo.Hubble(z),
             angular_distance=cosmo.angular_distance(z),
         )
+
+
+class MontePythonXiLikelihood(MontePythonLikelihood):
+    """The same for a correlation function."""
+
+    options_class = XiOptions
 
 
 def _refuse_dropped_lines(path: Path, name: str) -> None:

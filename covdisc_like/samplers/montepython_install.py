@@ -1,30 +1,30 @@
 """Writing the likelihood's folder and an example input into a MontePython checkout."""
 
 import keyword
-from dataclasses import asdict
 from pathlib import Path
 
 from covdisc_like.errors import InputError
 from covdisc_like.example import EXAMPLE_PREFIX, EXAMPLE_REDSHIFT
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
+from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
 
 _MODULE = '''\
-"""Galaxy power spectrum multipoles with an analytic covariance, from covdisc-like."""
+"""The galaxy {measured} with an analytic covariance, from covdisc-like."""
 
-from covdisc_like.samplers.montepython import MontePythonLikelihood
+from covdisc_like.samplers.montepython import {adapter}
 from montepython.likelihood_class import Likelihood
 
 
-class {name}(MontePythonLikelihood, Likelihood):
+class {name}({adapter}, Likelihood):
     pass
 '''
 
 _DATA = """\
-# The options of covdisc-like, which `cobaya-doc covdisc_like.PowerMultipoles` explains.
-# As installed, they fit its synthetic example. A .param file can override any of them.
+# The options of covdisc-like, which `cobaya-doc covdisc_like.{likelihood}` explains.
+# {state} A .param file can override any of them.
 # Keep comments on lines of their own: MontePython drops a line that holds one.
 
 {options}
@@ -34,7 +34,7 @@ _DATA = """\
 """
 
 _PARAM = """\
-# A direct fit to the synthetic example of covdisc-like, made with the values below.
+# {title}
 data.experiments = ['{name}']
 data.over_sampling = [1, 4]
 
@@ -57,13 +57,32 @@ data.N = 1000
 data.write_step = 5
 """
 
+_POWER_WORDS = {
+    "adapter": "MontePythonLikelihood",
+    "likelihood": "PowerMultipoles",
+    "state": "As installed, they fit its synthetic example.",
+    "title": "A direct fit to the synthetic example of covdisc-like, made with the values below.",
+}
+_XI_WORDS = {
+    "adapter": "MontePythonXiLikelihood",
+    "likelihood": "CorrelationFunction",
+    "state": "Set data, window and z to those of your sample.",
+    "title": "A direct fit to a correlation function with covdisc-like.",
+}
+
 
 def install_montepython(
-    checkout: PathLike, *, name: str = "covdisc", prefix: str = "", overwrite: bool = False
+    checkout: PathLike,
+    *,
+    name: str = "covdisc",
+    prefix: str = "",
+    xi: bool = False,
+    overwrite: bool = False,
 ) -> list[Path]:
     """Write the likelihood `name` and input/`name`.param, and return the files.
 
-    Each further sample is another installation, with its own `name` and parameter `prefix`.
+    Each further sample is another installation, with its own `name` and parameter `prefix`. With
+    `xi` it is for a correlation function, and its data, window and z are left for the user to set.
     """
     if (
         not (name.isidentifier() and name.isascii())
@@ -89,10 +108,20 @@ def install_montepython(
         marginalise=True,
         prefix=prefix,
     )
+    words = _POWER_WORDS
+    if xi:
+        options = XiOptions(
+            data="", z=1.0, s_range=[30, 160], fit="direct", fiducial_omega_m=0.31, prefix=prefix
+        )
+        words = _XI_WORDS
+    words = words | {"name": name, "measured": options.measured}
+    values = {key: getattr(options, key) for key in options.names()}
+    if xi:
+        values |= {"data": None, "z": None}
     parameters = ParameterSet(options)
     nuisance = {
         key: [p.value, *(p.uniform or (None, None)), p.step / 2, 1, "nuisance"]
-        for key, p in parameters.defaults.items()
+        for key, p in options.default_priors(parameters.defaults).items()
         if p.step
     }
     derived = dict.fromkeys(parameters.derived, (0, None, None, 0, 1, "derived_lkl"))
@@ -100,12 +129,12 @@ def install_montepython(
         "\n".join(f"data.parameters[{key!r}] = {list(entry)}" for key, entry in group.items())
         for group in (nuisance, derived)
     ]
-    settings = "\n".join(f"{name}.{key} = {value!r}" for key, value in asdict(options).items())
+    settings = "\n".join(f"{name}.{key} = {value!r}" for key, value in values.items())
     files = {
-        likelihoods / name / "__init__.py": _MODULE.format(name=name),
-        likelihoods / name / f"{name}.data": _DATA.format(name=name, options=settings),
+        likelihoods / name / "__init__.py": _MODULE.format(**words),
+        likelihoods / name / f"{name}.data": _DATA.format(**words, options=settings),
         root / "input" / f"{name}.param": _PARAM.format(
-            name=name, nuisance=declarations[0], derived=declarations[1]
+            **words, nuisance=declarations[0], derived=declarations[1]
         ),
     }
     for path in files:

@@ -14,7 +14,6 @@ from covdisc_like.sample.measurement import FileLayout, Measurement
 
 log = logging.getLogger(__name__)
 
-_ASK = "Give the edges (k_edges: MIN, MAX, STEP or a list), or add columns k_min and k_max."
 # Edges that differ by less than this share of a bin's width are the same edge.
 _SAME_EDGE = 2e-3
 
@@ -29,7 +28,7 @@ def bin_spectrum(
     filled = _filled_rows(raw)
     edges, groups = _edges_and_groups(raw, filled, bins)
     if rebin > 1:
-        edges, groups = _merge_neighbours(edges, groups, rebin)
+        edges, groups = _merge_neighbours(edges, groups, rebin, raw.variable)
 
     used = filled & (groups >= 0)
     kept = np.bincount(groups[used], minlength=len(edges)) > 0
@@ -65,6 +64,7 @@ def bin_spectrum(
         format=raw.format,
         rescaled=raw.rescaled,
         file_layout=FileLayout(whole.ells, len(whole.values), len(raw.k), bin_of_row, shares),
+        quantity=raw.quantity,
     )
 
 
@@ -127,14 +127,15 @@ def _own_edges(raw: RawSpectrum, filled: np.ndarray, *, report: bool = True) -> 
     if raw.edges is not None:
         _check_inside(raw, filled, raw.edges)
         return raw.edges
-    k = raw.k if raw.centres is None else raw.centres
+    k, x = raw.k if raw.centres is None else raw.centres, raw.variable
     known = np.flatnonzero(filled | (raw.centres is not None) & (k > 0))
     rises = (np.diff(k[known]) > 0).all()
     grid = infer_grid(k[known], are_centres=raw.centres is not None) if rises else None
     if grid is None:
         raise InputError(
-            "It does not state its bin edges, and its k do not show them: they are too few, or "
-            f"are not clearly the centres or means of even or logarithmic bins. {_ASK}"
+            f"It does not state its bin edges, and its {x} do not show them: they are too few, or "
+            "are not clearly the centres or means of even or logarithmic bins. Give the edges "
+            f"({x}_edges: MIN, MAX, STEP or a list), or add columns {x}_min and {x}_max."
         )
     # An empty row takes the bin next to that of the row before it, or else after it.
     rows = np.arange(len(k))
@@ -142,16 +143,16 @@ def _own_edges(raw: RawSpectrum, filled: np.ndarray, *, report: bool = True) -> 
     edges = grid.edges(grid.index(k[known])[nearest] + rows - known[nearest])
     _check_inside(raw, filled, edges)
     if report:
-        spacing = f"{grid.step:.4g} in ln k" if grid.logarithmic else f"{grid.step:.6g}"
+        spacing = f"{grid.step:.4g} in ln {x}" if grid.logarithmic else f"{grid.step:.6g}"
         message = (
             f"{raw.path}: inferred bin edges from {edges[0, 0]:.6g} to {edges[-1, 1]:.6g} in steps "
             f"of {spacing}."
         )
         multiples = k[known] / grid.step
         if raw.centres is None and not grid.logarithmic and _is_whole(multiples):
-            log.warning(f"{message} If its k are edges and not centres, give k_edges.")
+            log.warning(f"{message} If its {x} are edges and not centres, give {x}_edges.")
         elif not grid.logarithmic and (np.diff(edges[:, 0]) > 1.5 * grid.step).any():
-            log.warning(f"{message} Some have no row. If the bins differ in width, give k_edges.")
+            log.warning(f"{message} Some have no row. If the bins differ in width, give {x}_edges.")
         else:
             log.info(message)
     return edges
@@ -165,9 +166,8 @@ def _check_inside(raw: RawSpectrum, filled: np.ndarray, edges: Array) -> None:
     lower, upper = edges.T
     slack = _SAME_EDGE * (upper - lower)
     for row in np.flatnonzero(filled & ~((raw.k >= lower - slack) & (raw.k <= upper + slack)))[:1]:
-        raise raw.error(
-            row, f"k = {raw.k[row]:g} is outside its bin, {lower[row]:g} to {upper[row]:g}."
-        )
+        where = f"{raw.variable} = {raw.k[row]:g}"
+        raise raw.error(row, f"{where} is outside its bin, {lower[row]:g} to {upper[row]:g}.")
 
 
 def _warn_if_off_centre(raw: RawSpectrum, k: Array, edges: Array) -> None:
@@ -175,7 +175,10 @@ def _warn_if_off_centre(raw: RawSpectrum, k: Array, edges: Array) -> None:
     spacing = np.median(np.diff(k) / np.diff(edges.mean(axis=1))) if len(k) > 1 else 1.0
     skips = len(k) > 3 and (edges[1:, 0] > edges[:-1, 1] + widths[1:] / 2).mean() > 0.5
     if skips or abs(spacing - 1) > 0.2 or np.median(abs(k - shell_means(edges)) / widths) > 0.25:
-        log.warning(f"{raw.path}: its k do not sit in the middle of the given bins. Check them.")
+        log.warning(
+            f"{raw.path}: its {raw.variable} do not sit in the middle of the given bins. "
+            "Check them."
+        )
 
 
 def _nested_groups(raw: RawSpectrum, own: Array, given: Array) -> np.ndarray:
@@ -194,7 +197,9 @@ def _nested_groups(raw: RawSpectrum, own: Array, given: Array) -> np.ndarray:
     return groups
 
 
-def _merge_neighbours(edges: Array, groups: np.ndarray, rebin: int) -> tuple[Array, np.ndarray]:
+def _merge_neighbours(
+    edges: Array, groups: np.ndarray, rebin: int, x: str
+) -> tuple[Array, np.ndarray]:
     count = len(edges) // rebin
     if count == 0:
         raise InputError(f"rebin is {rebin}, but there are only {len(edges)} bins.")
@@ -202,8 +207,8 @@ def _merge_neighbours(edges: Array, groups: np.ndarray, rebin: int) -> tuple[Arr
     gaps = np.abs(blocks[:, 1:, 0] - blocks[:, :-1, 1]) / np.diff(blocks[:, 1:])[..., 0]
     for block in np.flatnonzero((gaps > _SAME_EDGE).any(axis=1))[:1]:
         raise InputError(
-            f"Its bins have a gap between k = {blocks[block, 0, 0]:g} and "
-            f"{blocks[block, -1, 1]:g}, so they cannot be merged {rebin} at a time. Give k_edges."
+            f"Its bins have a gap between {x} = {blocks[block, 0, 0]:g} and "
+            f"{blocks[block, -1, 1]:g}, so they cannot be merged {rebin} at a time. Give {x}_edges."
         )
     if len(edges) % rebin:
         log.info(f"Left out the last {len(edges) % rebin} bins, too few to fill a merged one.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.sample.measurement import POWER, SYMBOLS, variable_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class SpectrumOptions:
     ells: Sequence[int] | None = None
     mu_edges: Array | None = None
     names: Sequence[str] | None = None
+    quantity: str = POWER
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,8 @@ class RawSpectrum:
     `edges` has shape (row, 2). Odd multipoles, and wedges of negative μ, are still present.
     Values that hold their shot noise hold `noise_in_values`, of the same shape, if the file lists
     it; or else `shot_noise` in P0 and in each wedge. `remarks` are the lines of the header, by
-    number, but for those that the format itself accounts for.
+    number, but for those that the format itself accounts for. For a correlation function,
+    `k` holds the separations.
     """
 
     path: Path
@@ -45,6 +48,11 @@ class RawSpectrum:
     rescaled: bool = False
     noise_in_values: Array | None = None
     remarks: Mapping[int, str] = field(default_factory=dict)
+    quantity: str = POWER
+
+    @property
+    def variable(self) -> str:
+        return variable_of(self.quantity)
 
     def error(self, row: int, cause: str, *, component: int = 0) -> InputError:
         if self.line_numbers is None:
@@ -52,7 +60,9 @@ class RawSpectrum:
         return InputError(f"{self.path}, line {self.line_numbers[component, row]}: {cause}")
 
     def label(self, component: int) -> str:
-        return f"P{self.ells[component]}" if self.ells else f"wedge {component + 1}"
+        if not self.ells:
+            return f"wedge {component + 1}"
+        return f"{SYMBOLS[self.quantity]}{self.ells[component]}"
 
     def check_rows(self, filled: np.ndarray) -> None:
         """Refuse, among the `filled` rows, values that are not finite and k that do not rise."""
@@ -60,9 +70,9 @@ class RawSpectrum:
             cause = f"{self.label(component)} is {self.values[component, row]}."
             raise self.error(row, cause, component=component)
         for row in np.flatnonzero(filled & ~((self.k >= 0) & np.isfinite(self.k)))[:1]:
-            raise self.error(row, f"k is {self.k[row]:g}.")
+            raise self.error(row, f"{self.variable} is {self.k[row]:g}.")
         rows = np.flatnonzero(filled)
         if not rows.size:
             raise InputError(f"{self.path}: all its bins are empty.")
         for row in rows[1:][np.diff(self.k[rows]) <= 0][:1]:
-            raise self.error(row, f"k must increase, but falls to {self.k[row]:g}.")
+            raise self.error(row, f"{self.variable} must increase, but falls to {self.k[row]:g}.")

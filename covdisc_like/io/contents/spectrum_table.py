@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -21,10 +21,11 @@ from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.layout import header_bins
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.sample.measurement import POWER, variable_of
 
 log = logging.getLogger(__name__)
 
-_SAME_K = "If the multipoles are stacked, each block needs the same k values."
+_SAME_K = "If the multipoles are stacked, each block needs the same {x} values."
 
 
 def spectrum_from_table(
@@ -34,6 +35,7 @@ def spectrum_from_table(
     format: str,
     roles: Sequence[str] | None = None,
     understood: str | None = None,
+    assume: Callable[..., tuple[int, ...]] = assumed_ells,
 ) -> RawSpectrum:
     """Lay a table's rows out by component, with what its header says of the estimator.
 
@@ -48,18 +50,21 @@ def spectrum_from_table(
         user's names come before either.
     understood
         A pattern for the header lines that the caller accounts for, which draw no warning.
+    assume
+        What decides the multipoles if nothing states them, with the arguments of `assumed_ells`.
     """
+    x, is_power_spectrum = variable_of(options.quantity), options.quantity == POWER
     mu_edges = table.numbers("mu_edges") if options.mu_edges is None else options.mu_edges
     names: Sequence[str] = ()
     if roles is None or options.names is not None:
         names = table.names if options.names is None else options.names
         roles = _roles_by_name(table, names, wedges=mu_edges is not None)
-    _check_roles(table, roles, format)
+    _check_roles(table, roles, format, x)
     columns = dict(zip(roles, table.values.T, strict=True))
-    k = _wavenumbers(columns)
+    k = _wavenumbers(columns, x)
     for row in np.flatnonzero(np.isinf(k))[:1]:
-        raise table.error(row, f"k is {k[row]}.")
-    blocks, labels = _blocks(table, columns, columns.get("centre", k))
+        raise table.error(row, f"{x} is {k[row]}.")
+    blocks, labels = _blocks(table, columns, columns.get("centre", k), x)
     rows, stacked = blocks[0], len(blocks) > 1
 
     ells = tuple(int(role[1:]) for role in roles if role.startswith("P"))
@@ -68,7 +73,7 @@ def spectrum_from_table(
     is_power = [role.startswith("P") if ells else role == "value" for role in roles]
     values = table.values.T[is_power]
     if stacked:
-        values = _stacked_values(table, values, k, blocks, named=bool(ells))
+        values = _stacked_values(table, values, k, blocks, x, named=bool(ells))
     if "mu" in columns:
         mu_edges = _edges_of_wedges(labels) if mu_edges is None else mu_edges
     elif "ell" in columns:
@@ -76,7 +81,7 @@ def spectrum_from_table(
     elif not ells and mu_edges is None:
         power_names = [name for name, flag in zip(names, is_power, strict=False) if flag]
         unknown = [name for name in power_names if role_of(name) == "unknown"]
-        ells = stated_ells(table, len(values), options.ells) or assumed_ells(
+        ells = stated_ells(table, len(values), options.ells) or assume(
             table, k[rows], values, stacked=stacked, unknown_names=unknown
         )
     if mu_edges is not None and len(mu_edges) != len(values) + 1:
@@ -95,15 +100,16 @@ def spectrum_from_table(
         edges=_stated_edges(table, columns, rows),
         centres=columns["centre"][rows] if "centre" in columns else None,
         modes=columns["modes"][sources] if "modes" in columns else None,
-        shot_noise=_shot_noise(table, columns, rows),
-        normalisation=stated_number(table, NORMALISATION_NAMES),
-        holds_shot_noise=holds_shot_noise(table),
+        shot_noise=_shot_noise(table, columns, rows) if is_power_spectrum else None,
+        normalisation=stated_number(table, NORMALISATION_NAMES) if is_power_spectrum else None,
+        holds_shot_noise=is_power_spectrum and holds_shot_noise(table),
         line_numbers=table.line_numbers[sources],
         remarks={
             number: line
             for number, line in table.comments.items()
             if understood is None or not re.search(understood, line, re.I)
         },
+        quantity=options.quantity,
     )
 
 
@@ -122,26 +128,28 @@ def _roles_by_name(table: Table, names: Sequence[str], *, wedges: bool) -> list[
     return roles
 
 
-def _check_roles(table: Table, roles: Sequence[str], format: str) -> None:
+def _check_roles(table: Table, roles: Sequence[str], format: str, x: str) -> None:
     width = table.values.shape[1]
     if len(roles) != width:
         raise InputError(f"Its format, {format}, has {len(roles)} columns, but it has {width}.")
     for role in sorted(set(roles) - {"value", "ignored", "unknown"}):
         if roles.count(role) > 1:
-            raise InputError(f"{roles.count(role)} of its columns are read as {role}.")
+            word = role if x == "k" else x if role == "k" else role.replace("P", "xi")
+            raise InputError(f"{roles.count(role)} of its columns are read as {word}.")
     has_power = any(role == "value" or role.startswith("P") for role in roles)
     if not has_power or not set(roles) & set(WAVENUMBERS):
-        raise InputError("It needs a column of k and at least one of the power.")
+        values = "the power" if x == "k" else "xi"
+        raise InputError(f"It needs a column of {x} and at least one of {values}.")
 
 
-def _wavenumbers(columns: dict[str, Array]) -> Array:
+def _wavenumbers(columns: dict[str, Array], x: str) -> Array:
     if ("lower" in columns) != ("upper" in columns):
-        raise InputError("It needs both k_min and k_max, or neither.")
+        raise InputError(f"It needs both {x}_min and {x}_max, or neither.")
     role = next(role for role in WAVENUMBERS if role in columns)
     return (columns["lower"] + columns["upper"]) / 2 if role == "lower" else columns[role]
 
 
-def _blocks(table: Table, columns: dict[str, Array], k: Array) -> tuple[np.ndarray, Array]:
+def _blocks(table: Table, columns: dict[str, Array], k: Array, x: str) -> tuple[np.ndarray, Array]:
     """The rows of each stacked multipole or wedge, with shape (block, row), and their labels."""
     label = columns.get("ell", columns.get("mu"))
     if label is not None:
@@ -157,32 +165,36 @@ def _blocks(table: Table, columns: dict[str, Array], k: Array) -> tuple[np.ndarr
         restarts = known[1:][np.diff(k[known]) <= 0]
         labels = np.arange(len(restarts) + 1.0)
         if len(k) % len(labels) or (restarts.size and len(k) < 2 * len(labels)):
-            raise _not_stacked(table, k, restarts[0])
+            raise _not_stacked(table, k, restarts[0], x)
         blocks = np.arange(len(k)).reshape(len(labels), -1)
     # The wedges of one bin hold different modes, so their mean k differ.
     tolerance = 0.5 if "mu" in columns and "centre" not in columns else 1e-3
     for row in blocks[np.abs(k[blocks] - k[blocks[0]]) > tolerance * np.abs(k[blocks])][:1]:
         if label is None and restarts[0] % blocks.shape[1] > known[0]:
-            raise _not_stacked(table, k, restarts[0])
-        raise table.error(row, f"k = {k[row]:g} differs from the first block's. {_SAME_K}")
+            raise _not_stacked(table, k, restarts[0], x)
+        raise table.error(
+            row, f"{x} = {k[row]:g} differs from the first block's. {_SAME_K.format(x=x)}"
+        )
     return blocks, labels
 
 
-def _not_stacked(table: Table, k: Array, row: int) -> InputError:
-    fault = "appears twice" if k[row] in k[:row] else f"follows {k[row - 1]:g}, but k must increase"
-    return table.error(row, f"k = {k[row]:g} {fault}. {_SAME_K}")
+def _not_stacked(table: Table, k: Array, row: int, x: str) -> InputError:
+    fault = f"follows {k[row - 1]:g}, but {x} must increase"
+    fault = "appears twice" if k[row] in k[:row] else fault
+    return table.error(row, f"{x} = {k[row]:g} {fault}. {_SAME_K.format(x=x)}")
 
 
 def _stacked_values(
-    table: Table, values: Array, k: Array, blocks: np.ndarray, *, named: bool
+    table: Table, values: Array, k: Array, blocks: np.ndarray, x: str, *, named: bool
 ) -> Array:
     first = values[:, blocks[0]]
-    with_errors = len(values) == 2 and looks_like_errors(k[blocks[0]], *first[[1, 0, 0]])
+    with_errors = x == "k" and len(values) == 2
+    with_errors = with_errors and looks_like_errors(k[blocks[0]], *first[[1, 0, 0]])
     if named or (len(values) > 1 and not with_errors):
         raise table.error(
             blocks[1, 0],
-            f"k = {k[blocks[1, 0]]:g} appears twice. If the multipoles are stacked, the table "
-            "needs a single column of power, named P.",
+            f"{x} = {k[blocks[1, 0]]:g} appears twice. If the multipoles are stacked, the table "
+            f"needs a single column of {'power, named P' if x == 'k' else 'values, named xi'}.",
         )
     if np.array_equal(values[0, blocks[0]], values[0, blocks[1]]):
         raise table.error(blocks[1, 0], "the rows above are repeated from here on.")

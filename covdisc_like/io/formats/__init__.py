@@ -5,15 +5,17 @@ To add one, put a module in this folder. It is found there, and needs two functi
 ``kinds_in(file: InputFile) -> tuple[str, ...]``
     What the file holds, such as ``("measurement",)``; or ``()`` if it is not of this format.
 ``read_spectrum(file, options: SpectrumOptions) -> RawSpectrum``
-    The reader of a "measurement". That of a "covariance" is ``read_covariance(file)``, and that of
-    a "window-matrix" is ``read_window_matrix(file, options: MatrixOptions)``.
+    The reader of a "measurement" or a "correlation-function". That of a "covariance" is
+    ``read_covariance(file)``, and that of a "window-matrix" is
+    ``read_window_matrix(file, options: MatrixOptions)``.
 
-`powspec.py` is a short example. A table that no format claims goes to `plain_table.py` or to
-`bare_matrix.py`.
+`powspec.py` is a short example. A table that no format claims goes to `plain_table.py`, to
+`xi_table.py` or to `bare_matrix.py`.
 """
 
 import importlib
 import pkgutil
+import re
 from types import ModuleType
 
 from covdisc_like.errors import InputError
@@ -41,6 +43,6 @@ def format_holding(kind: str, file: InputFile, *, default: ModuleType) -> Module
     """The format that reads this `kind` from the file, or `default` if none claims the file."""
     module, kinds = identify(file)
     if module is not None and kind not in kinds:
-        held, wanted = (name.replace("-matrix", " matrix") for name in (kinds[0], kind))
+        held, wanted = (re.sub("-(?=matrix|function)", " ", name) for name in (kinds[0], kind))
         raise InputError(f"{file.path} holds a {held}, not a {wanted}.")
     return module or default

@@ -55,7 +55,7 @@ def _bare_roles(columns: Array) -> list[str]:
         return ["ignored", *_bare_roles(columns[1:])]
     if len(columns) > 2 and _labels_multipoles(columns[0]):
         return ["ell", *_bare_roles(columns[1:])]
-    roles = _wavenumber_roles(columns)
+    roles = wavenumber_roles(columns)
     rest = columns[len(roles) :]
     is_modes = [len(rest) > 1 and _counts_modes(column, columns[0]) for column in rest]
     return roles + ["modes" if flag and sum(is_modes) == 1 else "value" for flag in is_modes]
@@ -78,7 +78,7 @@ def _counts_modes(column: Array, k: Array) -> bool:
     return len(x) > 2 and bool((x - x.mean()) @ y > 1.5 * (x - x.mean()) @ x > 0)
 
 
-def _wavenumber_roles(columns: Array) -> list[str]:
+def wavenumber_roles(columns: Array) -> list[str]:
     """Roles for the leading columns that stay within about a bin of the first."""
     first = columns[0]
     gaps = np.abs(np.diff(first))

@@ -12,10 +12,10 @@ def bins_header(bins: Bins | None) -> dict[str, Array]:
 
 
 def header_bins(table: Table) -> Bins | None:
-    """The bins of the entries bin_lower and bin_upper, or else of k_edges."""
+    """The bins of the entries bin_lower and bin_upper, or else of k_edges or s_edges."""
     lower, upper = table.numbers("bin_lower"), table.numbers("bin_upper")
     if lower is None and upper is None:
-        edges = table.numbers("k_edges")
+        edges = table.numbers("k_edges", "s_edges")
         return None if edges is None else Bins.parse(edges)
     if lower is None or upper is None:
         raise InputError(f"{table.path}: the header needs both bin_lower and bin_upper.")
