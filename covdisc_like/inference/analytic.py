@@ -22,7 +22,7 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import legendre_table
 from covdisc_like.numerics.spline import spline_matrix
 from covdisc_like.sample.xi_sample import XiSample
-from covdisc_like.sample.xi_transform import linear_continuation
+from covdisc_like.sample.xi_transform import linear_continuation, typical_shapes
 
 # Terms of the polynomial in ln k that smooths P_0, P_2 and P_4.
 _SMOOTHING_TERMS = (4, 3, 1)
@@ -157,18 +157,20 @@ def smoothed_data(response: Response) -> Array:
     """A linear spectrum times low polynomials in ln k, fitted through the window to the data."""
     points = response.sample.points
     centres = points.centres
-    shape = read_template(z=0.0)(response.k)
+    linear = read_template(z=0.0)
     # Counting modes, or pairs, is close enough to weight this fit.
     inverse_error = centres * np.sqrt(points.upper - points.lower)
     if isinstance(response.sample, XiSample):
         counts, x = _XI_SMOOTHING_TERMS, np.zeros(response.k.size)
+        shapes = typical_shapes(response.k, response.ells, linear)
     else:
         span = np.log([points.lower.min() + 0.01, points.upper.max() + 0.01])
         counts, x = _SMOOTHING_TERMS, np.interp(np.log(response.k + 0.01), span, [-1, 1])
-        inverse_error /= np.interp(centres, response.k, shape)
+        shapes = np.tile(linear(response.k), (len(response.ells), 1))
+        inverse_error /= np.interp(centres, response.k, shapes[0])
     terms = np.array(
         [
-            np.outer(np.arange(len(response.ells)) == row, shape * polynomial)
+            np.outer(np.arange(len(response.ells)) == row, shapes[row] * polynomial)
             for row, count in enumerate(counts[: len(response.ells)])
             for polynomial in chebyshev.chebvander(x, count - 1).T
         ]

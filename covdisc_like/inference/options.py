@@ -12,6 +12,7 @@ import numpy as np
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.models.base import Parameter
+from covdisc_like.sample.sample import WEDGE_ELL_MAX
 from covdisc_like.typed import is_number, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
@@ -132,6 +133,11 @@ class Options:
     def edges_options(self) -> tuple[str, str]:
         """The names of the options that state the bins of the data and of a covariance file."""
         return f"{self.variable}_edges", f"covariance_{self.variable}_edges"
+
+    @property
+    def wedge_ell_max(self) -> int:
+        """The default `ell_max` for wedges."""
+        return WEDGE_ELL_MAX
 
     @property
     def is_analytic(self) -> bool:

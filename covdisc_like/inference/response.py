@@ -16,7 +16,7 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells
 from covdisc_like.numerics.power import Power
 from covdisc_like.numerics.spline import spline_matrix
-from covdisc_like.sample.sample import WEDGE_ELL_MAX, Sample
+from covdisc_like.sample.sample import Sample
 from covdisc_like.sample.xi_sample import XiSample
 from covdisc_like.sample.xi_transform import continuation, xi_grid
 from covdisc_like.window.convolution import convolution_matrix
@@ -56,7 +56,7 @@ class Response:
         """For a model that may be evaluated up to `k_limit`."""
         grid = sample.layout.trimmed()
         check_matrix_size(len(grid.bins), len(grid.components))
-        ells = _power_ells(sample, options.ell_max)
+        ells = _power_ells(sample, options)
         if isinstance(sample, XiSample):
             _check_separations(grid.bins, options.model, k_limit)
             k = xi_grid(k_limit)
@@ -122,11 +122,11 @@ def _check_separations(bins: Bins, model: str, k_limit: float) -> None:
         )
 
 
-def _power_ells(sample: Sample, ell_max: int | None) -> tuple[int, ...]:
-    layout = sample.layout
+def _power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
+    layout, ell_max = sample.layout, options.ell_max
     needed = layout.used_components[-1] if layout.has_multipoles else 0
     if ell_max is None:
-        ell_max = max(needed, 4 if layout.has_multipoles else WEDGE_ELL_MAX)
+        ell_max = max(needed, 4 if layout.has_multipoles else options.wedge_ell_max)
     if ell_max < needed or ell_max % 2:
         raise InputError(f"`ell_max` must be even and {needed} or more, but is {ell_max}.")
     return checked_ells(even_ells(ell_max), "The list of multipoles up to `ell_max`")

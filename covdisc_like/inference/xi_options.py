@@ -29,6 +29,8 @@ _CONTACT_TERMS = {"kaiser": ("shot0",), "eft": ("shot0", "shot2", "shot4")}
 # In h/Mpc. A fit to ξ leaves the counterterms free to put any power at higher k.
 _TRUSTED_K = {"eft": 0.1}
 _LEAST_K_MAX = 0.05
+# Fingers of God put high multipoles into the wedge along the line of sight.
+_WEDGE_ELL_MAX = {"kaiser": 16, "halo": 16}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,10 @@ class XiOptions(Options):
     def has_analytic_connected(self) -> bool:
         """False, since no part follows the model: `connected_of_xi` computes it once."""
         return False
+
+    @property
+    def wedge_ell_max(self) -> int:
+        return _WEDGE_ELL_MAX.get(self.model.lower(), super().wedge_ell_max)
 
     @property
     def trusted_k(self) -> float:

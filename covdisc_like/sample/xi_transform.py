@@ -15,13 +15,13 @@ from covdisc_like.numerics.spline import spline_matrix
 # then in even steps of ln k.
 _LOW_K = (0.0002, 0.0008, 0.002, 0.004, 0.007, 0.01, 0.0135, 0.017, 0.021, 0.025)
 _WIGGLE_K = np.linspace(0.03, 0.3, 37)
-_LOG_STEP, _LOG_STEP_GROWTH, _LARGEST_LOG_STEP = 0.03, 1.08, 0.06
+_LOG_STEP, _LOG_STEP_GROWTH, _LARGEST_LOG_STEP = 0.025, 1.05, 0.06
 # A continued spectrum ends here, in h/Mpc, and has a row for each such step in ln k.
 LAST_K = 10.0
 _TAIL_STEP = 0.15
 # The continuation is fitted from this share of a model's last k up to that k.
 _FITTED_FROM = 0.7
-_TAIL_SLOPE, _TAIL_DEGREE = -3, 3
+_TAIL_SLOPE, _TAIL_DEGREE = -2, 3
 # The middle and the width of the fade, as shares of the k at which the integral ends.
 _FADE_MIDDLE, _FADE_WIDTH = 0.5, 0.12
 # Random velocities of about this dispersion, in Mpc/h, cancel the anisotropy of the infall.
@@ -58,9 +58,9 @@ def xi_matrix(bins: Bins, k: Array, ells: Sequence[int]) -> Array:
 def continuation(k: Array) -> tuple[Array, Array]:
     """A model's grid `k` continued to `LAST_K`, and the matrix (new k, k) that continues P_ℓ.
 
-    Past its end the power is k⁻³ times a cubic in ln k, which is fitted to the model's last rows.
+    Past its end the power is k⁻² times a cubic in ln k, which is fitted to the model's last rows.
     So it leaves the model with no step or kink, which would ring at every s, and in the end it
-    falls as the linear spectrum does.
+    falls much as the linear spectrum does.
     """
     count = int(np.ceil(np.log(LAST_K / k[-1]) / _TAIL_STEP))
     if count <= 0:
@@ -77,19 +77,26 @@ def continuation(k: Array) -> tuple[Array, Array]:
     return longer, (1 - share) * np.eye(longer.size, k.size) + share * tail
 
 
+def typical_shapes(k: Array, ells: Sequence[int], linear: LinearPower) -> Array:
+    """What a galaxy sample's multipoles (ell, k) roughly are at any k, apart from their amplitudes.
+
+    In redshift space, nonlinear growth and random velocities nearly cancel in the monopole, so it
+    keeps the linear shape. The higher multipoles also fade, as exp(-k² σ²).
+    """
+    fading = np.exp(-((k * _VELOCITY_DISPERSION) ** 2))
+    return linear(k) * np.where(np.equal(ells, 0)[:, None], 1.0, fading)
+
+
 def linear_continuation(k: Array, ells: Sequence[int], k_max: float, linear: LinearPower) -> Array:
     """The matrix (ell, k, k) that gives a spectrum the shape of linear theory past `k_max`.
 
-    In redshift space, nonlinear growth and random velocities nearly cancel in a galaxy monopole,
-    so it keeps the linear shape. The higher multipoles also fade, as exp(-k² σ²). Each takes its
-    amplitude from k_max / 2 < k < k_max, and has taken over at 1.5 k_max.
+    Each of the `typical_shapes` takes its amplitude from k_max / 2 < k < k_max, and has taken over
+    at 1.5 k_max.
     """
-    fading = np.exp(-((k * _VELOCITY_DISPERSION) ** 2))
     anchor = (k >= k_max / 2) & (k <= k_max)
     share = np.sin(np.pi * (k / k_max - 1).clip(0, 0.5)) ** 2
     matrices = []
-    for ell in ells:
-        shape = linear(k) * (fading if ell else 1.0)
+    for shape in typical_shapes(k, ells, linear):
         # Least squares in P / P_linear. A ridge keeps a shape that has faded out at zero.
         ratio = anchor * shape / linear(k)
         to_amplitude = ratio / linear(k) / (ratio @ ratio + 1e-6)

@@ -31,6 +31,8 @@ approximate_window: false
 # --- Model
 model: kaiser
 model_options: null
+# The model's highest multipole. null: 4, or the data's if higher; for wedges 8, or 16 with the
+# fingers of God of kaiser and halo.
 ell_max: null
 fit: template
 template: null
