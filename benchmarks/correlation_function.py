@@ -71,6 +71,7 @@ def refresh(folder):
     results = {"xi_one_off_seconds": median_seconds(one_off, rounds=2, repeat=1)[0]}
     for model in ("kaiser", "eft"):
         options = {"data": str(folder / "wedges.txt"), "s_range": None, "marginalise": False}
+        options["area_factor"] = 1
         info = shipped_input("boss_dr12_xi", model=model, **options)
         core = get_model(info).likelihood[NAME].core
         power = patchy(core.response.k, core.response.ells)

@@ -68,7 +68,7 @@ def connected_of_xi(options: Options, response: Response, power: Array) -> Array
         source = connected_file(options)
         with naming(source):
             return sample.with_connected(nothing, stored=read_connected(source), power=table)
-    if (options.model_options or {}).get("reconstruction", "none") not in (None, "none"):
+    if str((options.model_options or {}).get("reconstruction")).lower() != "none":
         raise InputError(
             "`connected: analytic` describes galaxies before reconstruction. Remove it, or give a "
             "part that was fitted to reconstructed mocks."

@@ -27,7 +27,7 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.measurement import XI
+from covdisc_like.sample.layout import XI
 from covdisc_like.window.plane import PlaneWindow
 from covdisc_like.window.window import Window
 

@@ -20,7 +20,8 @@ from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
-from covdisc_like.sample.measurement import POWER, SYMBOLS, XI, Measurement
+from covdisc_like.sample.layout import POWER, SYMBOLS, XI
+from covdisc_like.sample.measurement import Measurement
 
 log = logging.getLogger(__name__)
 

@@ -11,6 +11,8 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.plots import style
 from covdisc_like.sample.layout import POWER, XI
 
+_LONGEST_STRIP_NAME = 8
+
 
 def plot_fit(
     k: Sequence[ArrayLike] | Array,
@@ -59,7 +61,9 @@ def plot_fit(
         strip.axhspan(-1, 1, color="0.9", zorder=-1)
         style.guide(strip, 0)
         strip.plot(x, residuals[span], "o", markersize=3, color=colour)
-        strip.set(ylim=(-reach, reach), ylabel=rf"$\Delta${name}$/\sigma$".replace("$$", " "))
+        # A wedge's name is too long for a strip, and its colour tells which it is.
+        symbol = "" if len(label) > _LONGEST_STRIP_NAME else name
+        strip.set(ylim=(-reach, reach), ylabel=rf"$\Delta${symbol}$/\sigma$".replace("$$", " "))
 
     handles.append(Line2D([], [], color="0.3", label="model"))
     if bare is not None:

@@ -13,10 +13,15 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges
 from covdisc_like.numerics.legendre import checked_ells, wedge_means
 from covdisc_like.numerics.points import Points
-from covdisc_like.sample.measurement import POWER, SYMBOLS, XI, variable_of
 from covdisc_like.typed import as_range
 
-__all__ = ["POWER", "XI", "Layout"]
+POWER, XI = "power", "xi"
+SYMBOLS = {POWER: "P", XI: "xi"}
+
+
+def variable_of(quantity: str) -> str:
+    """What the bins of a quantity are in."""
+    return "s" if quantity == XI else "k"
 
 
 @dataclass(frozen=True, eq=False)

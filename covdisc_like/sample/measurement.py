@@ -7,16 +7,10 @@ import numpy as np
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.sample.layout import POWER
 
-POWER, XI = "power", "xi"
-SYMBOLS = {POWER: "P", XI: "xi"}
 # Edges that differ by less than this share of a bin's width are the same edge.
 _SAME_EDGE = 2e-3
-
-
-def variable_of(quantity: str) -> str:
-    """What the bins of a quantity are in."""
-    return "s" if quantity == XI else "k"
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ class XiSample(Sample):
         if power.k[-1] < _SHORTEST_TABLE:
             raise InputError(
                 f"The power ends at k = {power.k[-1]:g}, but a correlation function needs it to "
-                f"{_SHORTEST_TABLE:g} or more. `covdisc power` writes such a table."
+                f"{_SHORTEST_TABLE:g} or more, as in the power.txt of a fit to one."
             )
         return np.tensordot(self.transform(power.k, power.ells), power.values)
 

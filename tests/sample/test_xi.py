@@ -46,7 +46,7 @@ def test_a_gaussian_spectrum_has_its_closed_form():
 
 def test_a_short_table_is_refused():
     k = np.linspace(0.01, 0.4, 40)
-    with pytest.raises(cd.InputError, match=r"ends at k = 0.4.*covdisc power"):
+    with pytest.raises(cd.InputError, match=r"ends at k = 0.4.*to 2 or more"):
         cd.read_xi_sample(bins=BINS).convolve(cd.Power(k, np.ones((3, 40))))
 
 

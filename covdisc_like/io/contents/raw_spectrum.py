@@ -8,7 +8,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.measurement import POWER, SYMBOLS, variable_of
+from covdisc_like.sample.layout import POWER, SYMBOLS, variable_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.layout import header_bins
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.measurement import POWER, variable_of
+from covdisc_like.sample.layout import POWER, variable_of
 
 log = logging.getLogger(__name__)
 
