@@ -11,6 +11,7 @@ import json
 import logging
 import os
 import sys
+import tempfile
 import time
 from functools import cache
 from pathlib import Path
@@ -21,12 +22,11 @@ from scipy.linalg.lapack import dpotrf
 
 import covdisc_like as cd
 from covdisc_like.connected.low_rank import low_rank_factors
+from covdisc_like.models.template import make_template
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path += [str(ROOT / "tests"), str(ROOT / "data")]
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from make_template import make_template  # noqa: E402
-from poisson_fields import Lattice, excess_variances  # noqa: E402
+from poisson_fields import Lattice, excess_variances
 
 GALAXIES = {"ngc_z3": 455363, "ngc_z1": 448758, "sgc_z3": 165000}
 # b1 is fitted to the mocks' mean P0 and P2 at 0.02 < k < 0.1; f is that of their cosmology.
@@ -210,7 +210,9 @@ def shape(inputs):
         for tilt in (-0.1, 0.1)
     }
     for omega_m in (0.25, 0.4):
-        others[f"Omega_m {omega_m}"] = cd.LinearPower(*make_template(omega_m=omega_m, z=0.61)[:2])
+        with tempfile.TemporaryDirectory() as folder:
+            make_template(Path(folder) / "linear.txt", omega_m=omega_m, z=0.61)
+            others[f"Omega_m {omega_m}"] = cd.read_template(Path(folder) / "linear.txt", z=0.61)
     b1, f = bias["b1"], bias["growth_rate"]
     kaiser = np.c_[
         [b1**2 + 2 * b1 * f / 3 + f**2 / 5, 4 * b1 * f / 3 + 4 * f**2 / 7, 8 * f**2 / 35]

@@ -111,7 +111,7 @@ def test_command_on_a_stack_of_mocks(disconnected, tmp_path, capsys):
     command = f"connected --mocks {tmp_path}/mocks.npy --window {tmp_path}/window.txt"
     command += f" --power {tmp_path}/power.txt -o {tmp_path}/part.txt --ells 0 --k-edges 0.01 0.21"
     assert main([*command.split(), "0.02"]) == 2
-    assert "--mocks has 20 bins, but --k-edges has 10" in capsys.readouterr().err
+    assert "in 10 bins from 0.01 to 0.21" in capsys.readouterr().err
     assert main([*command.split(), "0.01"]) == 0
     part = cd.read_connected(tmp_path / "part.txt")
     assert (part.rank, part.ells, len(part.bins)) == (1, (0,), 20)
