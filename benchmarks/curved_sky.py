@@ -2,7 +2,7 @@
 
     python benchmarks/curved_sky.py --keep DIR [PART ...]
 
-`cap`, `distant` and `holes` are synthetic. `mocks` and `definite` read $COVDISC_DATA, and
+`cap`, `distant` and `holes` are synthetic. `mocks`, `xi` and `definite` read $COVDISC_DATA.
 `reference` and `direction` read reference/curved_sky beside that folder. Windows and exact matrices
 are kept in DIR for next time. All the parts take about a quarter of an hour on one core.
 """
@@ -169,6 +169,24 @@ def mocks(folder):
         print(f"  {sample}: the paper's equations {paper:.3f}, the default {best:.3f}; f = {f:.3f}")
 
 
+def xi_mocks(folder):
+    """Our variances of three ξ wedges of NGC + SGC at 40 < s < 160, over those of Patchy mocks."""
+    window = stand_in(folder, "ngc_z3") + stand_in(folder, "sgc_z3")
+    power = cd.read_power(boss() / "ngc_z3" / "patchy_extended_power.txt")
+    variances = np.loadtxt(boss() / "xi_wedges_z3_covariance.txt").diagonal().reshape(3, -1)[:, 8:]
+    bins, edges = cd.Bins.linear(40, 160, 5), np.linspace(0, 1, 4)
+    # In NGC the real galaxies' shot noise is 7381, and that of the stand-in randoms 6627.
+    noisier = window.for_estimator(shot_noise=window.shot_noise * 7381 / 6627)
+    for label, chosen, equations in (
+        ("the paper's equations", window, "paper"),
+        ("the default", window, None),
+        ("the default, with the real galaxies' shot noise", noisier, None),
+    ):
+        matrix = cd.xi_wedge_covariance(chosen, power, bins, mu_edges=edges, equations=equations)
+        ratios = matrix.diagonal() / variances.ravel()
+        print(f"  {label}: {ratios.min():.2f} to {ratios.max():.2f}, mean {ratios.mean():.3f}")
+
+
 def definite(folder):
     """The least eigenvalue of the correlation matrix: the paper's equations, then the default."""
     power = cd.read_power(boss() / "ngc_z3" / "patchy_unwindowed_mean.txt")
@@ -191,6 +209,7 @@ PARTS = {
     "distant": distant,
     "holes": holes,
     "mocks": mocks,
+    "xi": xi_mocks,
     "definite": definite,
 }
 

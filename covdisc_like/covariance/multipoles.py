@@ -31,7 +31,7 @@ from covdisc_like.numerics.bessel import polynomial_fit
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells, triple_means
 from covdisc_like.numerics.progress import slow_build_bar
-from covdisc_like.window.sights import SightWindows
+from covdisc_like.window.sights import MAX_SIGHT_ORDER, SightWindows
 from covdisc_like.window.window import Window
 
 log = logging.getLogger(__name__)
@@ -119,19 +119,19 @@ class MultipoleCovariance(CovarianceKernel):
             )
             for sizes in (TYPICAL, EXTREME)
         )
-        self._tolerance = tolerance
+        self._tolerance = float(tolerance)
 
         self.effective_power = chosen_effective_power(window, equations)
         sights = None if follows_paper(window, equations) else self._usable_sights(window)
-        self.curved = sights is not None
-        self._pairs = turning_pairs(self.power_ells) if self.curved else []
-
-        key = [window.s, window.signal, window.cross, window.noise, window.w0, window.s0]
-        key += [bins.lower, bins.upper, self.ells, self.power_ells, mixing, float(tolerance)]
-        key += [sights.signal, sights.cross, sights.noise] if sights else []
-        stored = cached(
-            "covariance-kernel", key, lambda: self._build(window, sights, tolerance), folder=cache
-        )
+        stored = self._load(window, sights)
+        if sights is not None and not stored["is_positive"]:
+            if self._load(window, None)["is_positive"]:
+                log.warning(
+                    "With two lines of sight the covariance would not be positive definite, so the "
+                    "sky is taken as flat. Use wider bins or fewer multipoles."
+                )
+                sights = None
+            stored = self._load(window, sights)
         self._arrays = FormArrays(*(stored[name] for name in FormArrays._fields))
         self._is_delicate = bool(stored["is_delicate"])
         self._form = self._quadratic_form(self._arrays)
@@ -184,15 +184,33 @@ class MultipoleCovariance(CovarianceKernel):
         return form
 
     def _usable_sights(self, window: Window) -> SightWindows | None:
-        if window.sights is not None and window.sights.order < self._orders[-1]:
-            log.warning(
-                f"Multipoles up to {self.ells[-1]} of a power up to {self.power_ells[-1]} need two "
-                f"lines of sight to L = {self._orders[-1]}, but the window stops at "
-                f"{window.sights.order}. The sky is taken as flat. Measure the window with "
-                f"--ell-max {self._orders[-1] - 2}, or use fewer multipoles."
+        """The window's, unless they stop too soon for the two weights apart; see `curved_sky`."""
+        complete = min(self.ells[-1] + self._orders[-1], MAX_SIGHT_ORDER)
+        if window.sights is None or window.sights.order >= max(complete, self._orders[-1]):
+            return window.sights
+        is_usable = window.sights.order >= self._orders[-1]
+        log.warning(
+            f"The window's two lines of sight stop at L = {window.sights.order}, too soon for "
+            f"multipoles up to {self.ells[-1]} of a power up to {self.power_ells[-1]}. "
+            + (
+                "In narrow bins some directions are wrong. "
+                if is_usable
+                else "The sky is taken as flat. "
             )
-            return None
-        return window.sights
+            + f"Measure the window with --ell-max {complete - 2}, or use fewer multipoles."
+        )
+        return window.sights if is_usable else None
+
+    def _load(self, window: Window, sights: SightWindows | None) -> Arrays:
+        """Make this the kernel of a curved or a flat sky, and return its stored arrays."""
+        self.curved = sights is not None
+        self._pairs = turning_pairs(self.power_ells) if self.curved else []
+        key = [window.s, window.signal, window.cross, window.noise, window.w0, window.s0]
+        key += [self.bins.lower, self.bins.upper, self.ells, self.power_ells, self._filters]
+        key += [self._tolerance, *([sights.signal, sights.cross, sights.noise] if sights else [])]
+        return cached(
+            "covariance-kernel", key, lambda: self._build(window, sights), folder=self.cache
+        )
 
     def _channel_matrix(self) -> Array:
         """From a bin's coefficients (power ell × degree), then a 1, to its component × channel."""
@@ -220,8 +238,8 @@ class MultipoleCovariance(CovarianceKernel):
     def _quadratic_form(self, arrays: FormArrays) -> QuadraticForm:
         return QuadraticForm(arrays, self._means, self._pairs)
 
-    def _build(self, window: Window, sights: SightWindows | None, tolerance: float) -> Arrays:
-        n_bins = len(self.bins)
+    def _build(self, window: Window, sights: SightWindows | None) -> Arrays:
+        n_bins, tolerance = len(self.bins), self._tolerance
         check_kernel_bytes(2 * 8 * n_bins**2 * len(self._means) * len(self._orders))
         trial = self._amplitudes_of(self._trial)
         with slow_build_bar("the covariance kernel", _BUILD_STEPS) as bar:
@@ -242,18 +260,18 @@ class MultipoleCovariance(CovarianceKernel):
                     break
                 bar.total = max(bar.total, bar.n + 2)
                 bar.update()
-        return arrays._asdict() | {"is_delicate": np.array(self._turning_can_fail(arrays))}
+        return arrays._asdict() | self._definiteness(arrays)
 
-    def _turning_can_fail(self, arrays: FormArrays) -> bool:
-        """Whether it takes too much from some variance of the extreme trial spectrum."""
-        if not self._pairs:
-            return False
-        form, (amplitudes, sources) = (
-            self._quadratic_form(arrays),
-            self._amplitudes_of(self._extreme),
-        )
-        simple = form(amplitudes, 0 * sources)
-        return not is_positive(form(amplitudes, sources) - _LEAST_SHARE * simple)
+    def _definiteness(self, arrays: FormArrays) -> Arrays:
+        """Whether the trial's simple integrand is positive, and whether the turning can fail."""
+        form = self._quadratic_form(arrays)
+        amplitudes, sources = self._amplitudes_of(self._trial)
+        positive, delicate = is_positive(form(amplitudes, 0 * sources)), False
+        if self._pairs:
+            amplitudes, sources = self._amplitudes_of(self._extreme)
+            floor = _LEAST_SHARE * form(amplitudes, 0 * sources)
+            delicate = not is_positive(form(amplitudes, sources) - floor)
+        return {"is_positive": np.array(positive), "is_delicate": np.array(delicate)}
 
     def _couplings(
         self, window: Window, sights: SightWindows | None

@@ -17,7 +17,7 @@ from covdisc_like.io.atomic import atomic_write
 log = logging.getLogger(__name__)
 
 # Raise this whenever a cached array changes in meaning or in value: older entries are rebuilt.
-CACHE_VERSION = 4
+CACHE_VERSION = 5
 _LOCK_TIMEOUT = 600
 
 Arrays = dict[str, np.ndarray]

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.limits import MAX_ELL
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.window.counting.binning import AXES, make_geometry
 from covdisc_like.window.counting.catalogue import (
@@ -30,7 +29,7 @@ from covdisc_like.window.counting.pairs import FEWEST_PAIRS, MOST_PAIRS, PairCou
 from covdisc_like.window.counting.sights import SightBinning
 from covdisc_like.window.counting.tabulate import Correlations, FirstRow, tabulate
 from covdisc_like.window.plane import PlaneWindow
-from covdisc_like.window.sights import SightWindows
+from covdisc_like.window.sights import MAX_SIGHT_ORDER, MIN_SIGHT_ORDER, SightWindows
 from covdisc_like.window.tracers import TracerPair, TracerWindows, checked_names
 from covdisc_like.window.window import TABLES, Window
 
@@ -44,9 +43,6 @@ MAX_TRACERS = 6
 _JOINT_RANDOMS = 500_000
 _NOISY = 0.1
 _ONLY = "randoms"
-# P0, P2 and P4 need two lines of sight to the first L. No multipole that is allowed needs more than
-# the second.
-_SIGHT_ORDERS = (12, MAX_ELL + 4)
 # Veto holes bring Q_W(0) / W0 below 1, but seldom below the first; nothing lifts it above 1.
 _PLAUSIBLE_RATIO = (0.8, 1.03)
 
@@ -110,7 +106,7 @@ def measure_window(
         alpha, s0 = estimator_sums(observed, catalogue, estimator_alpha)
 
     curved = geometry == "3d" and line_of_sight not in AXES
-    sight_order = int(np.clip(ell_max + 2, *_SIGHT_ORDERS)) if curved else None
+    sight_order = int(np.clip(ell_max + 2, MIN_SIGHT_ORDER, MAX_SIGHT_ORDER)) if curved else None
     windows, sights = _measure(
         {_ONLY: tracer}, {_ONLY: catalogue}, {}, geometry, counter, sight_order
     )

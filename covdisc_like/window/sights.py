@@ -9,6 +9,8 @@ from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.legendre import even_ells
 
 COVARIANCE_TABLES = ("signal", "cross", "noise")
+# Multipoles up to ℓ of a power up to a need L = 2ℓ + a: these serve P0 to P4, and P0 to P8.
+MIN_SIGHT_ORDER, MAX_SIGHT_ORDER = 12, 20
 
 
 def sight_functions(order: int, angle: Array) -> Array:

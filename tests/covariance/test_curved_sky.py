@@ -158,9 +158,18 @@ def test_regions_add_and_the_estimator_rescales(window):
     np.testing.assert_allclose(eigvalsh(noisier(cd.Power(POWER.k, 2 * POWER.values)), matrix), 4)
 
 
-def test_too_many_multipoles_for_the_window_are_said_to_be_flat(window, caplog):
-    kernel = cd.MultipoleCovariance(window, BINS[:2], ells=(0, 10))
-    assert not kernel.curved and "--ell-max 12" in caplog.text
+@pytest.mark.parametrize(("ell", "curved", "ell_max"), [(6, True, 14), (10, False, 18)])
+def test_too_many_multipoles_for_the_window_draw_a_warning(window, ell, curved, ell_max, caplog):
+    assert cd.MultipoleCovariance(window, BINS[:2], ells=(0, ell)).curved == curved
+    assert f"--ell-max {ell_max}" in caplog.text and ("taken as flat" in caplog.text) != curved
+
+
+def test_a_curved_sky_that_is_not_positive_gives_way_to_a_flat_one(window, caplog):
+    sights = replace(window.sights, signal=-window.sights.signal)
+    kernel = cd.MultipoleCovariance(replace(window, sights=sights), BINS)
+    flat = cd.MultipoleCovariance(replace(window, sights=None), BINS)
+    np.testing.assert_array_equal(kernel(POWER), flat(POWER))
+    assert not kernel.curved and "taken as flat" in caplog.text
 
 
 @settings(max_examples=8)
