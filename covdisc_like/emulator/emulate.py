@@ -115,12 +115,17 @@ def emulate(
                 check_writable(root / name, overwrite=overwrite, inputs=exact.source.files)
             store = PointStore(root / "points", exact, path, workers)
             result = _train(exact, store, tolerance, reach, max_points, progress)
+        if caveat := _caveat(exact, store):
+            log.warning(caveat)
         if result.meets(tolerance):
             command = shlex.join(["covdisc", "emulate", str(path), "-o", str(root), "--force"])
             command += f" --tolerance {tolerance:g} --reach"
-            commands = {"retrain_command": f"{command} {reach:g}"}
-            commands["widen_command"] = f"{command} {min(reach + 2, _REACH_RANGE[1]):g}"
-            _write(root, exact, result, store.peak().point, commands)
+            notes = {
+                "retrain_command": f"{command} {reach:g}",
+                "widen_command": f"{command} {min(reach + 2, _REACH_RANGE[1]):g}",
+                "caveat": caveat,
+            }
+            _write(root, exact, result, store.peak().point, notes)
         report = _report(exact, result, tolerance)
         return report
     finally:
@@ -172,19 +177,23 @@ def _train(
         tried = result.n_points + len(store.failures)
         if result.meets(tolerance) or tried >= max_points:
             break
-    if store.failures:
-        log.warning(
-            f"The exact codes or a likelihood failed at {len(store.failures)} points, such as "
-            f"{exact.described(store.failures[0])}. The emulator does not fail there. If such "
-            "cosmologies are impossible, exclude them with a prior; reweighting also drops them."
-        )
     return result
 
 
+def _caveat(exact: ExactInput, store: PointStore) -> str:
+    if not store.failures:
+        return ""
+    return (
+        f"In training, the exact codes or a likelihood failed at {len(store.failures)} points, "
+        f"such as {exact.described(store.failures[0])}. The emulator does not fail there. If such "
+        "cosmologies are impossible, exclude them with a prior; reweighting also drops them."
+    )
+
+
 def _write(
-    root: Path, exact: ExactInput, result: Round, peak: Array, commands: dict[str, str]
+    root: Path, exact: ExactInput, result: Round, peak: Array, notes: dict[str, str]
 ) -> None:
-    stored = StoredEmulator.of(exact, result, peak, **commands)
+    stored = StoredEmulator.of(exact, result, peak, **notes)
     emulated = emulated_input(
         exact,
         result,

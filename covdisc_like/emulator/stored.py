@@ -60,7 +60,8 @@ class StoredEmulator:
         return json.loads(self.description)
 
     def digest(self) -> str:
-        return content_key(as_arrays(self).values())[:12]
+        # The prefix keeps YAML from reading one such as 12e34 as a number.
+        return "sha256-" + content_key(as_arrays(self).values())[:12]
 
     def predictor_for(self, model: Model) -> Predictor:
         """Refuse a model that the emulator was not made for, with the first difference found."""

@@ -81,6 +81,8 @@ class Emulator(Theory):
             ", ".join(self._names),
             facts["error"],
         )
+        if facts.get("caveat"):
+            self.mpi_warning("%s", facts["caveat"])
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> bool:
         # From the provider, which also knows the parameters that have `drop`.
@@ -119,7 +121,8 @@ class Emulator(Theory):
         return self._steps_near_edge > _EDGE_SHARE * self._chain_steps + excursion
 
     def _edge_share(self) -> str:
-        return f"{self._steps_near_edge / self._chain_steps:.2%} of its steps were near the edge."
+        share = self._steps_near_edge / self._chain_steps
+        return f"{share:.2%} of its {self._chain_steps} steps in cosmology were near the edge."
 
     def _warn_of_edge(self) -> None:
         self.log.warning(

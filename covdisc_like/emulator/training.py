@@ -1,7 +1,7 @@
 """Adding exact points, where the emulated posterior lies, until a test on fresh ones is passed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
     }
     factor_places = amplitude_factor_places(list(exact.samples.values()), reference)
     _hold_covariances(exact, peak, reference)
-    posterior, size = EmulatedPosterior(exact, peak), len(exact.names)
+    posterior, ridge, size = EmulatedPosterior(exact, peak), Ridge(exact, peak), len(exact.names)
 
     surrogate = Surrogate.through(store.finished(), factor_places)
     while True:
@@ -92,8 +92,10 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
         tests = _distinct(chain, _TEST_POINTS)
         tails = _distinct(hot, _TAIL_CANDIDATES)
         n_tails = max(_TAIL_POINTS, int(_TAIL_SHARE * n_known))
-        tails = tails[surrogate.basis.least_known(tails[:, :size], n_tails)]
-        fresh = [Ridge(exact, peak)(values[:size]) for values in (*tests, *tails)]
+        # Where the exact codes have failed, there is nothing more to learn.
+        tried = np.vstack([surrogate.basis.points, *(p[exact.places] for p in store.failures)])
+        tails = tails[replace(surrogate.basis, points=tried).least_known(tails[:, :size], n_tails)]
+        fresh = [ridge(values[:size]) for values in (*tests, *tails)]
         results = store.at(fresh, "Fresh points")
         tested, in_tails = results[: len(tests)], results[len(tests) :]
         improved = Surrogate.through(store.finished(), factor_places)

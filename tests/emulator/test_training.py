@@ -1,6 +1,5 @@
 """`covdisc emulate` and the inputs that it writes, for a toy cosmology."""
 
-import logging
 import os
 import shlex
 import shutil
@@ -189,9 +188,8 @@ def test_a_missed_tolerance_fails_and_writes_no_emulator(tmp_path, capsys):
 
 def test_failures_of_the_exact_code_are_reported(tmp_path, exact, caplog):
     info = exact | {"theory": {TOY: {"least_tilt": 0.01}}, "likelihood": {"a": SAMPLE}}
-    with caplog.at_level(logging.WARNING):
-        trained(tmp_path, info)
-    assert "The exact codes or a likelihood failed at" in caplog.text
+    get_model(trained(tmp_path, info)[1])
+    assert caplog.text.count("the exact codes or a likelihood failed at") == 2
 
 
 def test_bad_requests_are_refused(folder, emulated, tmp_path):
