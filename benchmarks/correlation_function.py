@@ -3,7 +3,7 @@
     python benchmarks/correlation_function.py [--samples N] [--north FILE --south FILE]
 
 It needs $COVDISC_DATA and the extra `eft`. The two windows, from `covdisc window`, add the error of
-`area_factor` and a posterior under their sum.
+`area_factor`.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import logging
 import os
 import time
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,6 +25,7 @@ import covdisc_like as cd
 
 NAME = "covdisc_like.CorrelationFunction"
 REPORTED = ("fsigma8", "alpha_par", "alpha_perp", "b1")
+MARGINALISES = {"kaiser": False, "eft": True, "halo": True, "bao": False}
 # 3 x 32 points. No model reaches s = 0, so they start at 20 Mpc/h.
 BINS = cd.Bins.linear(20, 180, 5)
 THIRDS = np.linspace(0, 1, 4)
@@ -52,7 +53,7 @@ def stepper(info):
 def steps():
     """The shipped wedges against the shipped power spectrum multipoles, with the same model."""
     results = {}
-    for model, marginalise in (("kaiser", False), ("eft", True), ("halo", True), ("bao", False)):
+    for model, marginalise in MARGINALISES.items():
         options = {"model": model, "marginalise": marginalise, "connected": None, "update_every": 0}
         inputs = [shipped_input(name, **options) for name in ("boss_dr12_xi", "boss_dr12_eft")]
         xi, power = median_seconds(*map(stepper, inputs), rounds=20, repeat=25)
@@ -86,16 +87,51 @@ def refresh(folder):
     return results | {"xi_kernel_error": float(np.abs(ratios - 1).max())}
 
 
-def posteriors(samples, **cases):
-    """Each case's chain against one under Patchy's covariance: shifts in σ, and ratios of σ."""
-    patchy = {
+def patchy_options():
+    return {
         "covariance": str(Path(os.environ["COVDISC_DATA"], "xi_wedges_z3_covariance.txt")),
         "n_mocks": 2000,  # the file does not say
         "connected": None,
         "area_factor": 1,
     }
+
+
+def model_ranges():
+    """Each model's best fit from several least separations, under Patchy's covariance."""
+    results = {}
+    for (model, marginalise), least in product(MARGINALISES.items(), (20, 30, 40)):
+        options = {"model": model, "marginalise": marginalise, "s_range": [least, 160]}
+        info = shipped_input("boss_dr12_xi", **options, **patchy_options())
+        fit = cd.best_fit(info, starts=1, progress=lambda line: None)
+        name = next(iter(fit.params))
+        results[f"{model} from {least}"] = (
+            f"chi2 {fit.chi2:.1f} for {fit.n_data}; "
+            f"{name} {fit.params[name]:.3f} +- {fit.errors[name]:.3f}"
+        )
+    return results
+
+
+def linear_shape_error():
+    """The covariance for the mocks' power with `covariance_k_max: 0.1`, over that without."""
+    core = get_model(shipped_input("boss_dr12_xi", connected=None)).likelihood[NAME].core
+    response, k, results = core.response, core.response.continuation[0], {}
+    kernel = core.sample.xi_kernel(k, response.ells, diagonal=False)
+    for sample in ("ngc_z1", "ngc_z3"):
+        table = cd.read_power(Path(os.environ["COVDISC_DATA"], sample, "patchy_extended_power.txt"))
+        shaped = core.analytic(table(response.k, response.ells))
+        whole = kernel(table(k, response.ells)) / core.sample.area_factor
+        variances = shaped.diagonal() / whole.diagonal()
+        results[f"linear shape, {sample}"] = {
+            "variances": np.round([variances.min(), variances.max()], 3).tolist(),
+            "eigenvalues": eigvalsh(shaped, whole)[[0, -1]].round(3).tolist(),
+        }
+    return results
+
+
+def posteriors(samples):
+    """The shipped input's chain against one under Patchy's covariance: shifts in σ, and ratios of σ."""
     results, reference = {}, None
-    for name, options in ({"patchy": patchy} | cases).items():
+    for name, options in {"patchy": patchy_options(), "shipped": {}}.items():
         info = shipped_input("boss_dr12_xi", **options)
         fit = cd.best_fit(info, starts=1, progress=lambda line: None)
         mean, sigma = moments([chain(info, samples, seed=1, fit=fit)], REPORTED, skip=0.05)
@@ -120,26 +156,25 @@ def area_factor_error(north, south):
     return {"xi_area_factor_eigenvalues": ratios[[0, -1]].round(4).tolist()}
 
 
-def measure(samples=20_000, windows=None) -> dict:
+def measure(samples=40_000, windows=None) -> dict:
     """`samples` accepted steps go into each posterior; with 0 there are only the timings."""
     if "COVDISC_DATA" not in os.environ:
         return {}
     with TemporaryDirectory() as folder:
         results = steps() | refresh(Path(folder))
-    cases = {"shipped": {}, "disconnected": {"connected": None}}
     if windows:
         results |= area_factor_error(*windows)
-        cases["both_windows"] = {"window": list(windows), "area_factor": 1}
-    return results | (posteriors(samples, **cases) if samples else {})
+    return results | (posteriors(samples) if samples else {})
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=20_000, help="accepted steps of each chain")
+    parser.add_argument("--samples", type=int, default=40_000, help="accepted steps of each chain")
     parser.add_argument("--north", metavar="FILE")
     parser.add_argument("--south", metavar="FILE")
     args = parser.parse_args()
     if "COVDISC_DATA" not in os.environ or bool(args.north) != bool(args.south):
         parser.error("set COVDISC_DATA, and give both windows or neither")
     logging.disable(logging.INFO)
-    print(json.dumps(measure(args.samples, args.north and (args.north, args.south)), indent=2))
+    results = measure(args.samples, args.north and (args.north, args.south))
+    print(json.dumps(results | model_ranges() | linear_shape_error(), indent=2))

@@ -24,6 +24,8 @@ _FITTED_FROM = 0.7
 _TAIL_SLOPE, _TAIL_DEGREE = -2, 3
 # The middle and the width of the fade, as shares of the k at which the integral ends.
 _FADE_MIDDLE, _FADE_WIDTH = 0.5, 0.12
+# Where a galaxy monopole has the linear shape, in h/Mpc.
+_LINEAR_RANGE = (0.01, 0.1)
 # Random velocities of about this dispersion, in Mpc/h, cancel the anisotropy of the infall.
 _VELOCITY_DISPERSION = 4.0
 
@@ -91,14 +93,23 @@ def linear_continuation(k: Array, ells: Sequence[int], k_max: float, linear: Lin
     """The matrix (ell, k, k) that gives a spectrum the shape of linear theory past `k_max`.
 
     Each of the `typical_shapes` takes its amplitude from k_max / 2 < k < k_max, and has taken over
-    at 1.5 k_max.
+    at 1.5 k_max. Before that, the monopole loses the constant by which it differs from the linear
+    shape on large scales: ξ cannot see a constant, so a fit to ξ leaves it at any value.
     """
     anchor = (k >= k_max / 2) & (k <= k_max)
     share = np.sin(np.pi * (k / k_max - 1).clip(0, 0.5)) ** 2
     matrices = []
-    for shape in typical_shapes(k, ells, linear):
+    for ell, shape in zip(ells, typical_shapes(k, ells, linear), strict=True):
         # Least squares in P / P_linear. A ridge keeps a shape that has faded out at zero.
         ratio = anchor * shape / linear(k)
         to_amplitude = ratio / linear(k) / (ratio @ ratio + 1e-6)
-        matrices.append(np.diag(1 - share) + np.outer(share * shape, to_amplitude))
+        matrix = np.diag(1 - share) + np.outer(share * shape, to_amplitude)
+        matrices.append(matrix if ell else matrix @ _without_constant(k, linear))
     return np.array(matrices)
+
+
+def _without_constant(k: Array, linear: LinearPower) -> Array:
+    """The matrix that fits P = A P_linear + c on large scales, and subtracts c at every k."""
+    weights = ((k >= _LINEAR_RANGE[0]) & (k <= _LINEAR_RANGE[1])) / linear(k)
+    design = np.transpose([linear(k) * weights, weights])
+    return np.eye(k.size) - np.linalg.pinv(design)[1] * weights

@@ -57,7 +57,7 @@ def test_the_continuations_keep_the_shapes_that_they_assume():
     assert (to_longer @ k**-1.5)[longer < 5] == pytest.approx(longer[longer < 5] ** -1.5, rel=0.05)
 
     linear = cd.read_template(z=0.5)
-    wild = 4 * linear(K) * np.where(K > 0.1, 50.0, 1.0)
+    wild = 4 * linear(K) * np.where(K > 0.1, 50.0, 1.0) + 3000
     monopole, quadrupole = linear_continuation(K, (0, 2), 0.1, linear) @ wild
     outside = (K <= 0.1) | (K >= 0.15)
     assert monopole[outside] == pytest.approx(4 * linear(K)[outside], rel=1e-6)

@@ -123,16 +123,17 @@ def test_connected_parts_and_the_area_factor(options, tmp_path):
         assert added.diagonal() == pytest.approx(expected / factor, rel=0.1)
 
 
-def test_the_covariance_ignores_the_counterterms_at_high_k(options):
+def test_the_covariance_ignores_what_xi_cannot_constrain(options):
     pytest.importorskip("velocileptors")
 
     def change(**more):
         core = SampleLikelihood(XiOptions(**options, model="eft", **more))
         plain = model_power("eft", core.response.k, core.response.ells)
         wild = plain + 3000.0 * (core.response.k > 0.16)
+        wild[0] += 2000.0
         return np.abs(core.analytic(wild) / core.analytic(plain) - 1).max()
 
-    assert change() < 1e-9 and change(covariance_k_max=0.5) > 0.1
+    assert change() < 1e-6 and change(covariance_k_max=0.5) > 0.1
 
 
 def test_stochastic_terms_are_neither_sampled_nor_marginalised(options):
