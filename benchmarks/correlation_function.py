@@ -129,7 +129,7 @@ def linear_shape_error():
 
 
 def posteriors(samples):
-    """The shipped input's chain against one under Patchy's covariance: shifts in σ, and ratios of σ."""
+    """The shipped chain against one under Patchy's covariance: shifts in σ, and ratios of σ."""
     results, reference = {}, None
     for name, options in {"patchy": patchy_options(), "shipped": {}}.items():
         info = shipped_input("boss_dr12_xi", **options)
