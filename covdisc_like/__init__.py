@@ -9,6 +9,7 @@ from typing import Any
 
 _HOMES = {
     "errors": ["InputError"],
+    "emulator.emulate": ["EmulatorReport", "emulate"],
     "example": ["write_example"],
     "numerics.bins": ["Bins"],
     "numerics.double_bessel": ["double_bessel", "spline_bin_weights"],
@@ -41,7 +42,8 @@ _HOMES = {
     "models.base": ["Geometry", "Model", "Parameter"],
     "models.linear": ["LinearPower"],
     "models.projection": ["Projection"],
-    "models.template": ["growth_rate", "read_template"],
+    "models.template": ["growth_rate", "make_template", "read_template"],
+    "forecasts.randoms": ["SyntheticRandoms", "make_randoms"],
     "io.stored.any_window": ["read_any_window", "write_any_window"],
     "io.stored.connected": ["read_connected", "write_connected"],
     "io.describe": ["describe_file"],
@@ -59,6 +61,9 @@ _HOMES = {
     "plots.window": ["plot_window"],
     "samplers.cobaya_fit": ["BestFit", "best_fit"],
     "samplers.cobaya_likelihood": ["CorrelationFunction", "PowerMultipoles"],
+    "samplers.cobaya_forecast": ["Forecast", "forecast"],
+    "samplers.forecast_products": ["write_forecast"],
+    "samplers.model_power": ["ModelSpectrum", "model_power"],
     "samplers.fit_products": ["write_fit"],
     "samplers.montepython_install": ["install_montepython"],
 }

@@ -1,29 +1,24 @@
 """The iterative best fit, for any Cobaya input that uses this likelihood."""
 
 import logging
-import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from cobaya.input import load_input_dict
-from cobaya.log import LoggedError
-from cobaya.model import Model, get_model
-from cobaya.yaml import InputSyntaxError, yaml_load_file
+from cobaya.model import Model
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Objective, minimise
-from covdisc_like.io.paths import PathLike, resolve_path
+from covdisc_like.io.paths import PathLike
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
+from covdisc_like.samplers.cobaya_input import build_model, existing_files, read_input
 from covdisc_like.samplers.cobaya_likelihood import ClusteringLikelihood
-from covdisc_like.samplers.cobaya_names import own_entries
-from covdisc_like.samplers.files import expanded_cache, with_located_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,16 +28,6 @@ log = logging.getLogger(__name__)
 _CHEAP_STARTS = 8
 # In -ln(posterior): a point this far above the minimum is a third of a standard deviation from it.
 _ROUGHLY_SETTLED = 0.05
-_MODEL_BLOCKS = (
-    "likelihood",
-    "theory",
-    "params",
-    "prior",
-    "auto_params",
-    "packages_path",
-    "stop_at_error",
-    "debug",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,24 +123,8 @@ class BestFit:
 
 def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
     """The Cobaya model of an input, and that input."""
-    path = None if isinstance(source, Mapping) else resolve_path(source, what="The Cobaya input")
-    try:
-        info = yaml_load_file(str(path)) if path else load_input_dict(source)
-        if not isinstance(info, dict):
-            raise InputError("It must be a mapping with a `likelihood` block.")
-        for options in own_entries(info.get("likelihood") or {}).values():
-            options.update(with_located_files(options, path.resolve() if path else None))
-            expanded_cache(options.get("cache"), path)  # only the file shows an unset variable
-        model = get_model({key: info[key] for key in _MODEL_BLOCKS if info.get(key)})
-    except (
-        LoggedError,
-        InputSyntaxError,
-        AttributeError,
-        KeyError,
-        TypeError,
-        ValueError,
-    ) as error:
-        raise InputError(f"{path or 'The Cobaya input'}: {error}") from error
+    info, path = read_input(source)
+    model = build_model(info, path)
     if not own_likelihoods(model):
         raise InputError(
             "The input has no likelihood covdisc_like.PowerMultipoles or CorrelationFunction."
@@ -163,17 +132,8 @@ def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
     if not model.prior.d():
         raise InputError("The input has no sampled parameters to fit.")
     completed = model.info()
-    files = tuple(_existing_files([path, completed["likelihood"], completed.get("theory")]))
+    files = tuple(existing_files([path, completed["likelihood"], completed.get("theory")]))
     return model, FitInput({**info, "params": completed["params"]}, files)
-
-
-def _existing_files(value: Any) -> Iterator[Path]:
-    """The files that an option names, at any depth."""
-    if isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _existing_files(item)
-    elif isinstance(value, str | os.PathLike) and os.path.isfile(value):  # noqa: PTH113
-        yield Path(value).resolve()
 
 
 def own_likelihoods(model: Model) -> dict[str, ClusteringLikelihood]:
