@@ -139,6 +139,11 @@ class Inputs:
         }
         return {name: value for name, value in extras.items() if value is not None}
 
+    @property
+    def extras_in_3d(self) -> dict[str, Any]:
+        """The same with `equations`, which the angular statistics do not take."""
+        return self.extras | {"equations": self.args.equations}
+
     def write(
         self,
         matrix: Array,

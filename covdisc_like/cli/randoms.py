@@ -4,7 +4,7 @@ import argparse
 import shlex
 
 from covdisc_like.cli.options import add_output
-from covdisc_like.forecasts.randoms import USUAL_ALPHA, make_randoms
+from covdisc_like.forecasts.randoms import make_randoms
 from covdisc_like.io.atomic import check_writable
 
 _SETTINGS = ("area", "ra", "dec", "footprint", "z_range", "omega_m", "fkp_p0", "count", "seed")
@@ -45,6 +45,5 @@ def run(args: argparse.Namespace) -> None:
         f"Wrote {randoms.z.size} synthetic randoms to {args.output}. They stand for "
         f"{randoms.n_galaxies:.0f} galaxies in {randoms.area:.0f} square degrees, at an effective "
         f"redshift of {randoms.effective_redshift:.3f}. For their window, run:\n"
-        f"  covdisc window {shlex.quote(args.output)} --n-galaxies {randoms.n_galaxies:.7g} "
-        f"--estimator-alpha {USUAL_ALPHA:g} --omega-m {randoms.omega_m:g} -o window.txt"
+        f"  covdisc window {shlex.quote(args.output)} -o window.txt"
     )

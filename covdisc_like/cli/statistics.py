@@ -88,13 +88,13 @@ def _signal_to_noise(given: Inputs) -> None:
 
 def _multipoles(function: Callable[..., Array], edges: str, given: Inputs) -> None:
     bins = given.bins(edges)
-    matrix = function(given.window, given.powers, bins, ells=given.ells, **given.extras)
+    matrix = function(given.window, given.powers, bins, ells=given.ells, **given.extras_in_3d)
     given.write(matrix, bins, ells=given.ells)
 
 
 def _xi_wedges(given: Inputs) -> None:
     bins, wedges = given.bins("s_edges"), given.wedges
-    matrix = xi_wedge_covariance(given.window, given.powers, bins, **wedges, **given.extras)
+    matrix = xi_wedge_covariance(given.window, given.powers, bins, **wedges, **given.extras_in_3d)
     given.write(matrix, bins, **wedges)
 
 
@@ -112,7 +112,7 @@ def _angular_correlation(given: Inputs) -> None:
 
 def _projected(function: Callable[..., Array], edges: str, given: Inputs) -> None:
     bins, ells = given.bins(edges), given.args.ells or ()
-    matrix = function(given.window, given.powers, bins, ells=ells, **given.extras)
+    matrix = function(given.window, given.powers, bins, ells=ells, **given.extras_in_3d)
     given.write(matrix, bins, ells=ells)
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from covdisc_like.cli.options import add_output
+from covdisc_like.cli.options import add_output, check_output
 from covdisc_like.cli.randoms_options import (
     add_galaxy_options,
     add_randoms_options,
@@ -14,8 +14,12 @@ from covdisc_like.cli.randoms_options import (
     randoms_from_options,
 )
 from covdisc_like.errors import InputError
-from covdisc_like.io.atomic import check_writable
+from covdisc_like.forecasts.randoms import CONTENT
+from covdisc_like.inference.theory import USUAL_OMEGA_M
+from covdisc_like.io.files import container
+from covdisc_like.io.paths import resolve_path
 from covdisc_like.io.stored.any_window import describe, write_any_window
+from covdisc_like.io.text.table import read_table_chunks
 from covdisc_like.window.counting.binning import LINES_OF_SIGHT
 from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import (
@@ -106,9 +110,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.output, overwrite=args.force)
+    check_output(args)
     if not args.galaxies and (args.galaxy_names or args.galaxy_column):
         raise InputError("--galaxy-names and --galaxy-column need --galaxies.")
+    _take_numbers_from_header(args)
     options = {name: getattr(args, name) for name in _COUNTING} | {"progress": not args.quiet}
     several = args.tracer or args.field or args.shared
     window = _several_tracers(args, options) if several else _one_tracer(args, options)
@@ -122,6 +127,27 @@ def run(args: argparse.Namespace) -> None:
         log.info(_sums(window.w0, window.s0))
     if isinstance(window, Window):
         log.info("V_W = {:.4g}, V_X = {:.4g}, V_S = {:.4g} (Mpc/h)^3".format(*window.volumes))
+
+
+def _take_numbers_from_header(args: argparse.Namespace) -> None:
+    """A whole catalogue from `covdisc randoms` states the numbers that are not given."""
+    if len(args.randoms) != 1 or args.galaxies or args.z_range or args.n_galaxies is not None:
+        return
+    path = resolve_path(args.randoms[0], what="The randoms")
+    if container(path) == "fits":
+        return
+    table = next(read_table_chunks(path, rows=100))
+    if table.text("content") != CONTENT or table.number("n_galaxies") is None:
+        return
+    if args.omega_m not in (USUAL_OMEGA_M, table.number("omega_m")):
+        raise InputError(f"{path} was made for --omega-m {table.text('omega_m')}.")
+    args.n_galaxies, args.omega_m = table.number("n_galaxies"), table.number("omega_m")
+    if args.estimator_alpha is None:
+        args.estimator_alpha = table.number("estimator_alpha")
+    log.info(
+        f"From the header of {path}: --n-galaxies {args.n_galaxies:.0f}, --estimator-alpha "
+        f"{args.estimator_alpha:g}, --omega-m {args.omega_m:g}."
+    )
 
 
 def _record(args: argparse.Namespace) -> dict[str, str]:

@@ -91,7 +91,7 @@ def assign_columns(
         if not roles.get(role):
             raise InputError(
                 f"{rows.path} has no column {ROLES[role][0]}; it has {', '.join(held)}. "
-                f"Name the right one with --column {role}=NAME."
+                f"Rename the right one, or give `covdisc window` --column {role}=NAME."
             )
     roles = {role: indices for role, indices in roles.items() if indices and role not in unwanted}
     return Columns(held, roles, boss_weights, _PATCHY_P0 if held == _PATCHY else None)

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+import covdisc_like as cd
 from covdisc_like.cli import main
 from covdisc_like.io.randoms import read_randoms
 from covdisc_like.io.stored.any_window import read_any_window
@@ -69,6 +70,25 @@ def test_the_documented_examples_run(root):
     exec("\n".join(blocks), names)
     assert names["window"].volumes.signal == pytest.approx(5e8)
     assert read_any_window("two.txt").s0[0, 1] == pytest.approx(2e4)
+
+
+def test_the_randoms_are_not_replaced_even_by_force(capsys):
+    assert window(f"{ONE} --force -o sky.txt") == 2
+    assert "would destroy the input" in capsys.readouterr().err
+
+
+def test_the_papers_equations_reach_the_correlation_function():
+    assert window(ONE) == 0
+    k = np.geomspace(1e-3, 10, 200)
+    np.savetxt("power.txt", np.c_[k, 2e4 / (1 + (k / 0.05) ** 2)], header="k P0")
+    words = "covariance --statistic xi-multipoles --window out.txt --power power.txt --ells 0"
+    words += " --s-edges 20 60 20"
+    assert main(f"{words} -o new.npy".split()) == 0
+    assert main(f"{words} --equations paper -o paper.npy".split()) == 0
+    arguments = read_window("out.txt"), cd.read_power("power.txt"), cd.Bins.parse([20, 60, 20])
+    expected = cd.xi_covariance(*arguments, ells=[0], equations="paper")
+    np.testing.assert_allclose(np.load("paper.npy"), expected, rtol=1e-10)
+    assert not np.allclose(np.load("new.npy"), expected, rtol=1e-6, atol=0)
 
 
 def test_an_existing_table_is_kept_unless_forced(tmp_path, capsys):
