@@ -45,7 +45,14 @@ def add_connected(parser: argparse.ArgumentParser, *, help: str | None = None) -
         metavar="SOURCE",
         help=f"what it divides by: {', '.join(NORMALISATION_SOURCES)}; default: randoms",
     )
-    group.add_argument("--trispectrum", action="store_true", help="add the tree-level trispectrum")
+    group.add_argument(
+        "--trispectrum",
+        nargs="?",
+        choices=["damped"],
+        const=True,
+        default=False,
+        help="add the tree-level trispectrum, as it is or damped by random velocities",
+    )
 
 
 def connected_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -103,7 +103,7 @@ class SampleLikelihood:
                 )
         else:
             self.initial = fixed_covariance(options, response)
-        if self.parameters.marginalised:
+        if self.parameters.marginalised or self.parameters.has_broadband:
             self.initial.for_many_marginals()
         self.held: Gaussian | None = (
             None if self.analytic and options.update_every else self.initial

@@ -27,7 +27,7 @@ _NOT_NEGATIVE = ("z", "shot_noise")
 # Whole numbers, each with its least value; the optional ones may be null.
 _INTEGERS = {"rebin": 1, "update_every": 0}
 _OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
-_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected", "trispectrum")
+_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected")
 _NUMBER_LISTS = ("mu_edges", "data_ells", "covariance_ells")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
@@ -84,7 +84,7 @@ class Options:
     scale_connected: bool = False
     shot_noise_from: str | float = "galaxies"
     normalisation_from: str | float | None = None
-    trispectrum: bool = False
+    trispectrum: bool | str = False
     covariance_ells: Sequence[int] | None = None
     covariance_k_edges: Sequence[float] | None = None
     n_mocks: int | None = None
@@ -161,7 +161,7 @@ class Options:
         """Numbers, true and false may be in quotes, and a choice may be in capitals."""
         plain = (*_POSITIVE, *_NOT_NEGATIVE, *_INTEGERS, *_OPTIONAL_INTEGERS, *_SWITCHES)
         lists = (*_NUMBER_LISTS, *self.edges_options)
-        for name in (*plain, *lists, "subtract_shot_noise", "rescaled"):
+        for name in (*plain, *lists, "subtract_shot_noise", "rescaled", "trispectrum"):
             object.__setattr__(self, name, unquoted(getattr(self, name)))
         keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
         for name, choices in keywords.items():
@@ -197,6 +197,8 @@ class Options:
         factor = self.rescaled
         valid = isinstance(factor, bool | None) or (is_number(factor) and factor > 0)
         self._require("rescaled", valid, "true, false or a positive factor")
+        valid = isinstance(self.trispectrum, bool) or self.trispectrum == "damped"
+        self._require("trispectrum", valid, "true, false or damped")
         self._require("model_options", isinstance(settings, Mapping | None), "a mapping")
         for name in ("prefix", "template_prefix"):
             value = getattr(self, name)

@@ -33,10 +33,11 @@ class ParameterSet:
             _check_standard_ruler(options)
         self.marginalised = _marginalised(options, own, has_broadband=self.has_broadband)
         groups = [(options.prefix, {n: p for n, p in own.items() if n not in self.marginalised})]
+        template = {}
         if self.model and options.fit == "template":
-            groups.insert(
-                0, (options.template_prefix, dict(self.model.template_parameters(settings)))
-            )
+            template = dict(self.model.template_parameters(settings))
+        groups.insert(0, (options.template_prefix, template))
+        self.of_template = [options.template_prefix + name for name in template]
         self.names = {prefix + name: name for prefix, group in groups for name in group}
         self.defaults = {
             prefix + name: replace(parameter, latex=_labelled(parameter.latex, prefix))

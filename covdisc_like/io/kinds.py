@@ -56,6 +56,8 @@ def _table_kind(table: Table) -> str:
         return "window"
     if content in _CONTENTS:
         return content
+    if content == "connected remainder":
+        return "connected"
     if content == "signal-to-noise":
         return "table"
     if has_covariance_windows(table) or table.text("S0") is not None:

@@ -137,7 +137,7 @@ class Sample:
         b1: float | None = None,
         growth_rate: float | None = None,
         conventions: EstimatorConventions | None = None,
-        trispectrum: bool = False,
+        trispectrum: bool | str = False,
         stored: ConnectedCovariance | None = None,
         power: Power | None = None,
     ) -> Array:

@@ -79,7 +79,7 @@ class XiSample(Sample):
         b1: float | None = None,
         growth_rate: float | None = None,
         conventions: EstimatorConventions | None = None,
-        trispectrum: bool = False,
+        trispectrum: bool | str = False,
         stored: ConnectedCovariance | None = None,
         power: Power | None = None,
     ) -> Array:

@@ -41,10 +41,12 @@ volume: null
 approximate_window: false
 
 # --- Model
-# kaiser, eft, halo, external, or your own class as "package.module:Class".
+# kaiser, bao, eft, halo, external, or your own class as "package.module:Class".
 model: kaiser
-# The model's own options. For external: `function` (else a Theory supplies the power), `k_max`;
-# and for `connected: analytic`, `b1` and `growth_rate`, each a number or the name of a parameter.
+# The model's own options. For bao: `reconstruction` (none, recsym or reciso), `smoothing` (for
+# reciso) and `alphas` (par-perp or iso-ap). For external: `function` (else a Theory supplies the
+# power) and `k_max`; and for `connected: analytic`, `b1` and `growth_rate`, each a number or the
+# name of a parameter.
 model_options: null
 # The model's highest multipole. null: 4, or the data's if higher; 8 for wedges.
 ell_max: null
@@ -90,7 +92,8 @@ shot_noise_from: galaxies
 # nbodykit. galaxies: a sum over those. product: galaxies times randoms, as in pypower. fixed: a
 # constant. null: randoms for a survey, and product for a periodic box.
 normalisation_from: null
-# Add the tree-level trispectrum to the analytic part.
+# true adds the tree-level trispectrum to the analytic part, which overshoots for samples like BOSS.
+# damped adds it with each wavenumber damped by the linear velocity dispersion.
 trispectrum: false
 # The multipoles and the bins of a matrix file without a header, where its size leaves a doubt.
 covariance_ells: null

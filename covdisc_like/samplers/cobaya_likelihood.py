@@ -127,18 +127,16 @@ class ClusteringLikelihood(Likelihood):
         self._warn_of_shared_template(model)
 
     def _warn_of_shared_template(self, model: Any) -> None:
-        own = self.core.options
+        own = self.core.parameters.of_template
         for other in model.likelihood.values():
             if other is self:
                 break
-            shared = isinstance(
-                other, ClusteringLikelihood
-            ) and own.template_prefix + "fsigma8" in (
-                other.core.parameters.names.keys() & self.core.parameters.names
-            )
-            if shared and other.core.options.z != own.z:
+            if not isinstance(other, ClusteringLikelihood):
+                continue
+            shared = [name for name in own if name in other.core.parameters.of_template]
+            if shared and other.core.options.z != self.core.options.z:
                 self.log.warning(
-                    f"This sample shares fsigma8 and the alphas with {other.get_name()}, which is "
+                    f"This sample shares {', '.join(shared)} with {other.get_name()}, which is "
                     "at another redshift. To give it its own, set `template_prefix`."
                 )
 

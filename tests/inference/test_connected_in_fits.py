@@ -44,13 +44,15 @@ def test_a_template_fit_follows_b1_and_f(part, b1, fsigma8):
     assert_same(added(POINT | {"b1": b1, "fsigma8": fsigma8}), expected)
 
 
-def test_the_conventions_reach_the_part():
+@pytest.mark.parametrize("trispectrum", [True, "damped"])
+def test_the_conventions_reach_the_part(trispectrum):
     options = {"shot_noise_from": "fixed", "normalisation_from": "product"}
+    conventions = cd.EstimatorConventions(**options)
     own = cd.AnalyticConnected(
-        WINDOW, BINS, LINEAR, conventions=cd.EstimatorConventions(**options), trispectrum=True
+        WINDOW, BINS, LINEAR, conventions=conventions, trispectrum=trispectrum
     )
     expected = own(b1=POINT["b1"], growth_rate=POINT["fsigma8"] / LINEAR.sigma8)
-    assert_same(added(POINT, trispectrum=True, **options), expected)
+    assert_same(added(POINT, trispectrum=trispectrum, **options), expected)
 
 
 def test_a_direct_fit_follows_the_cosmology():

@@ -90,7 +90,7 @@ def test_template_parameters_are_shared_unless_prefixed(caplog):
     samples = {name: OPTIONS | {"class": NAME, "prefix": f"{name}_"} for name in "ab"}
     samples["b"] |= {"z": 0.4}
     assert len(get_model({"likelihood": samples}).parameterization.sampled_params()) == 9
-    assert "shares fsigma8 and the alphas with a" in caplog.text
+    assert "shares fsigma8, alpha_par, alpha_perp with a" in caplog.text
     caplog.clear()
     samples["b"] |= {"template_prefix": "low_"}
     assert "low_fsigma8" in get_model({"likelihood": samples}).parameterization.sampled_params()

@@ -192,6 +192,11 @@ def test_fit_and_the_commands_that_read_its_files(options, tmp_path, capsys):
     given = ["--data", options["data"], "--s-range", "30", "150", "--window", WINDOW]
     given += ["--area-factor", "2", "--power", str(out / "power.txt")]
     assert main(["plot", "fit", *given, "-o", str(tmp_path / "fit.png")]) == 0
+    assert "power law" not in capsys.readouterr().err
+    cd.model_power(out / "frozen.yaml", params=fit["params"], output=tmp_path / "wide.txt")
+    wide = [*given[:-1], str(tmp_path / "wide.txt")]
+    assert main(["plot", "fit", *wide, "-o", str(tmp_path / "wide.png")]) == 0
+    assert "ends in a power law" in capsys.readouterr().err
     mocks = ["--mock-covariance", str(out / "covariance.txt"), "--n-mocks", "1000"]
     assert main(["compare", *given, *mocks, "--json", str(tmp_path / "both.json")]) == 0
     ratios = json.loads((tmp_path / "both.json").read_text())["eigenvalues"]

@@ -231,7 +231,8 @@ def warn_of_short_power(survey: Survey, bins: Bins) -> None:
         if too_short or power.support[0] * bins.upper[-1] > 0.5:
             log.warning(
                 "The power is taken as zero outside %g to %g, so the covariance in these bins is "
-                "too small. Extend the table to cover %.2g to %.2g.",
+                "too small. Extend the table to cover %.2g to %.2g; `covdisc power` writes such a "
+                "table for any model.",
                 power.k[0],
                 k_max,
                 min(power.k[0], 0.1 / bins.upper[-1]),
