@@ -141,7 +141,7 @@ def test_the_file_records_how_the_part_was_fitted(tmp_path, beyond, content):
     assert path.read_text().startswith(f"# covdisc_format = 1\n# content = {content}\n")
     stored = cd.read_connected(path)
     assert stored.beyond_analytic == beyond
-    assert "connected" in cd.describe_file(path).splitlines()[0]
+    assert "connected" in cd.describe_file(path)["kind"]
     assert np.array_equal(stored.factors, part.factors)
 
 
