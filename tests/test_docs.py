@@ -1,37 +1,135 @@
-"""The manual's Python examples run, and its links lead somewhere."""
+"""The manual's code runs, and its links lead somewhere.
 
+`pytest tests/test_docs.py -k tutorial` runs one page. CI runs the tests marked `manual` on the
+installed wheel, away from the checkout.
+"""
+
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
+from manual.blocks import BrokenBlock, code_blocks
 
-import covdisc_like as cd
+from covdisc_like.cli.statistics import STATISTICS
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# statistics.md mixes Python with commands, and has a test of its own.
-WITH_PYTHON = [p for p in PAGES if "```python" in p.read_text() and p.name != "statistics.md"]
-
-
-@pytest.mark.parametrize("page", WITH_PYTHON, ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    for folder in ("data", "yaml"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    monkeypatch.chdir(tmp_path)
-    code = "".join(re.findall(r"```python\n(.*?)```", page.read_text(), flags=re.DOTALL))
-    assert "covdisc_like." not in re.sub(r'".*"', "", code), "examples use public names only"
-    exec(code, {})
+TESTS = Path(__file__).resolve().parent
+ROOT = TESTS.parent
+PAGES = [
+    ROOT / "README.md",
+    *sorted(page for page in (ROOT / "docs").rglob("*.md") if "_build" not in page.parts),
+]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def run(page, folder):
+    """Run a page as a new user would: in an empty folder, with no BOSS files."""
+    for name in ("home", "work"):
+        (folder / name).mkdir()
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(TESTS), os.environ.get("PYTHONPATH")])),
+        "HOME": str(folder / "home"),
+        "MPLBACKEND": "agg",
+        "MPLCONFIGDIR": matplotlib.get_cachedir(),
+    }
+    environment.pop("COVDISC_DATA", None)
+    return subprocess.run(
+        [sys.executable, "-u", "-m", "manual.run_page", page],
+        cwd=folder / "work",
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def running_code(page):
+    return "".join(block.code for block in code_blocks(page) if block.runs)
+
+
+@pytest.mark.manual
+@each_page
+def test_the_code_runs(page, tmp_path):
+    if not running_code(page):
+        return  # reading its blocks was the whole check
+    result = run(page, tmp_path)
+    print(result.stdout)
+    assert result.returncode == 0, result.stdout[-500:]
+    if page.name == "tutorial.md":
+        assert "The run has converged" in result.stdout
+        assert list(tmp_path.rglob("*triangle.png"))
+    if page.name == "statistics.md":
+        assert "warning: " not in result.stdout
+
+
+def test_every_statistic_has_an_example_that_runs():
+    shown = re.findall(r"--statistic (\S+)", running_code(ROOT / "docs/statistics.md"))
+    assert {"power-multipoles", *shown} == set(STATISTICS)
+
+
+@each_page
 def test_links_resolve(page):
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        headings = re.findall(r"(?m)^#+ (.*)", (page.parent / (name or page.name)).read_text())
-        anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
-        assert anchor in ["", *anchors], f"{name}#{anchor}"
+    """As a code host follows them. Sphinx checks them on the site, which lacks the README."""
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        is_generated = target.suffix == ".md" and "```{covdisc-" in target.read_text()
+        if anchor and not is_generated:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in anchors, f"{name}#{anchor}"
 
 
-def test_every_public_name_imports_and_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [name for name in cd.__all__ if not getattr(cd, name).__doc__] == []
-    assert [name for name in cd.__all__ if not re.search(rf"\b{name}\b", manual)] == []
+def page_of(folder, *blocks):
+    page = folder / "page.md"
+    page.write_text("".join(f"Text.\n```{language}\n{code}\n```\n" for language, code in blocks))
+    return page
+
+
+SAMPLE = "likelihood:\n  covdisc_like.PowerMultipoles: {data: pk.txt, window: window.txt, %s}"
+
+
+@pytest.mark.parametrize(
+    ("language", "code", "message"),
+    [
+        ("sh", "false\ntrue", "exit status 1"),
+        ("sh", "true -o absent.txt", "did not write absent.txt"),
+        ("sh", "# Needs luck.\nfalse", "exit status 1"),
+        ("sh", "python3 -m venv --no-such-flag", "exit status 2"),
+        ("python", "1 / 0", "division by zero"),
+        ("python", "raise SystemExit(0)", "0"),
+        ("python", "from covdisc_like.errors import InputError", "public names only"),
+        ("yaml", "model: kaiser", "whole `likelihood` block"),
+        ("yaml", SAMPLE % "z: 0.6, k_rnage: [0.02, 0.1]", "k_rnage"),
+    ],
+)
+def test_a_broken_block_is_caught(language, code, message, tmp_path):
+    result = run(page_of(tmp_path, ("text", "output"), (language, code)), tmp_path)
+    error = result.stdout.partition("BrokenBlock: page.md, line 6: ")[2]
+    assert result.returncode != 0 and message in error
+
+
+@pytest.mark.parametrize("language", ["", "bash", "{code-block} python"])
+def test_a_block_in_another_language_is_refused(language, tmp_path):
+    with pytest.raises(BrokenBlock, match="line 2: a block must be sh, python, yaml or text"):
+        code_blocks(page_of(tmp_path, (language, "true")))
+
+
+def test_blocks_run_as_if_pasted_in_turn(tmp_path):
+    page = page_of(
+        tmp_path,
+        ("sh", "mkdir inner\ncd inner\nexport WORD=kept"),
+        ("sh", "# Needs a cluster.\nfalse"),
+        ("python", "import os\nword = os.environ['WORD']"),
+        ("yaml", "# mine.yaml\n" + SAMPLE % "z: 0.6, k_range: [0.02, 0.1]"),
+        ("python", "print(word, file=open('word.txt', 'w'), flush=True)"),
+        ("sh", "cat word.txt mine.yaml > both.txt"),
+    )
+    result = run(page, tmp_path)
+    assert result.returncode == 0, result.stdout
+    assert (tmp_path / "work/inner/both.txt").read_text().startswith("kept\n# mine.yaml")

@@ -1,14 +1,13 @@
-import re
-
 import numpy as np
 import pytest
 
 import covdisc_like as cd
 from covdisc_like.cli import main
-from covdisc_like.io.randoms import read_randoms
-from covdisc_like.io.stored.any_window import read_any_window
+from covdisc_like.io.randoms import RandomsChunk, read_randoms
+from covdisc_like.io.stored.any_window import read_any_window, write_any_window
 from covdisc_like.io.stored.window import read_window
-from covdisc_like.window.measure import measure_window
+from covdisc_like.window.counting.catalogue import Tracer
+from covdisc_like.window.measure import measure_tracer_windows, measure_window
 from covdisc_like.window.plane import AngularWindow, ProjectedWindow
 
 AREA = 20 * np.degrees(np.sin(np.radians(20)))  # square degrees
@@ -64,11 +63,17 @@ def test_tracers_fields_and_shared_galaxies():
     np.testing.assert_allclose(windows.s0, shot, rtol=1e-6)
 
 
-def test_the_documented_examples_run(root):
-    blocks = re.findall(r"```python\n(.*?)```", (root / "docs/windows.md").read_text(), re.DOTALL)
-    names = {}
-    exec("\n".join(blocks), names)
-    assert names["window"].volumes.signal == pytest.approx(5e8)
+def test_a_box_and_a_tracer_inside_another():
+    positions = np.random.default_rng(0).uniform(0, [1000, 1000, 500], (20_000, 3))
+    ones = np.ones(len(positions))
+    randoms = RandomsChunk(positions, nbar=3e-4 * ones, weight=ones, multiplicity=ones)
+    subset = RandomsChunk(positions, nbar=1e-4 * ones, weight=ones, multiplicity=ones)
+    counting = {"line_of_sight": "z", "pairs": 2e5}
+    box = measure_window(randoms, n_galaxies=1.5e5, estimator_alpha=0.02, **counting)
+    assert box.volumes.signal == pytest.approx(5e8)
+    tracers = {"lrg": Tracer(randoms, 1.5e5, 0.02), "bright": Tracer(subset, 5e4, 0.02)}
+    windows = measure_tracer_windows(tracers, shared={("lrg", "bright"): 2e4}, **counting)
+    write_any_window("two.txt", windows)
     assert read_any_window("two.txt").s0[0, 1] == pytest.approx(2e4)
 
 

@@ -70,7 +70,7 @@ def test_the_averaged_window_takes_the_mean_of_the_theory_in_each_shell(folder, 
 
 
 def test_the_cost_of_a_theory_that_is_constant_in_each_bin(shared, folder):
-    """The figure in docs/formats.md, through the window of the stand-in randoms."""
+    """The figure in the manual, through the window of the stand-in randoms."""
     power = cd.read_power(shared / "reference/power.txt")
     fine = cd.Bins.linear(0, 0.4, 0.001)
     theory = np.array([np.interp(fine.centres, power.k, values) for values in power.values[:3]])
