@@ -3,9 +3,10 @@
     COVDISC_DATA=... python benchmarks/emulator.py CASE FOLDER [train] [sample] [check]
 
 The cases are yaml/boss_dr12_lcdm.yaml as it is (lcdm), with n_s and the neutrino mass free
-(neutrinos), with CLASS (class), and with curvature, w0 and wa free (dark_energy). `train` and
-`sample` are the user's two commands, timed. `check` runs the exact codes at about --points steps of
-the chain, through reweight.yaml. With no part named, it does all three.
+(neutrinos), and with CLASS (class). dark_energy fixes the densities, samples theta_MC, curvature, w0
+and wa, and adds a synthetic distance for which CAMB is kept. `train` and `sample` are the user's two
+commands, timed. `check` runs the exact codes at about --points steps of the chain, through
+reweight.yaml. With no part named, it does all three.
 """
 
 import argparse
@@ -35,9 +36,23 @@ def exact_input(case):
         info["params"] |= {"ns": free(0.5, 1.5, 0.96, 0.02), "mnu": free(0.0, 1.0, 0.1, 0.03)}
     elif case == "dark_energy":
         info["theory"]["camb"]["extra_args"]["dark_energy_model"] = "ppf"
-        info["params"] |= {"omk": free(-0.2, 0.2, 0.0, 0.01), "w": free(-2.0, -0.3, -1.0, 0.05)}
-        info["params"] |= {"wa": free(-2.0, 1.0, 0.0, 0.1)}
+        theta = {"dist": "norm", "loc": 1.0411, "scale": 0.0003}
+        info["params"] |= {
+            "theta": {"prior": theta, "ref": 1.0411, "proposal": 0.0003, "drop": True},
+            "cosmomc_theta": {"value": "lambda theta: theta / 100", "derived": False},
+            "H0": {"latex": "H_0"},
+            "omch2": 0.12,
+            "ombh2": 0.0224,
+            "omk": free(-0.1, 0.1, 0.0, 0.002),
+            "w": free(-2.0, -0.3, -1.0, 0.03),
+            "wa": free(-2.0, 1.0, 0.0, 0.1),
+        }
         info["prior"] = {"early_matter": "lambda w, wa: 0 if w + wa < -0.2 else -np.inf"}
+        distance = "_self.provider.get_angular_diameter_distance(1.5)[0]"
+        info["likelihood"]["synthetic_distance"] = {
+            "external": f"lambda _self: -(({distance} - 1790) / 20) ** 2 / 2",
+            "requires": {"angular_diameter_distance": {"z": [1.5]}},
+        }
     elif case == "class":
         renames = {"omch2": "omega_cdm", "ombh2": "omega_b", "mnu": "m_ncdm"}
         extra_args = {"N_ncdm": 1, "N_ur": 2.0308, "non_linear": "none"}
@@ -88,24 +103,27 @@ def check(args):
     info = yaml_load_file(str(args.folder / "reweight.yaml")) | {"force": True}
     info["post"]["thin"] = int(0.7 * chain["weight"].sum() / args.points)
     run(info | {"debug": logging.ERROR})
+    report_reweighting(prefix, chain, names)
+
+
+def report_reweighting(prefix, chain, names):
     exact = load_samples(f"{prefix}.post.exact", combined=True).data
-    errors = -exact["chi2__exact_over_emulated"].to_numpy() / 2
+    errors = exact["chi2__exact_over_emulated"].to_numpy() / 2
     rms = np.sqrt(np.mean(errors**2))
     noise = np.std(errors**2) / np.sqrt(len(errors)) / (2 * rms)
     print(f"== ln L at {len(errors)} steps is off by {rms:.4f} +- {noise:.4f} rms, ", end="")
     print(f"and by {np.abs(errors).max():.4f} at worst")
 
     # The same steps before and after, so that the thinned chain's own noise drops out.
-    steps = exact.merge(chain, on=["H0", "z1_b1", "z3_b1"], suffixes=("", "_before"))
-    steps = steps.drop_duplicates(["H0", "z1_b1", "z3_b1"])
-    weights = np.exp(-steps["chi2__exact_over_emulated"] / 2)
-    shifts = {}
-    for name in [name for name in exact if f"{name}_before" in steps]:
-        if not name.startswith(("weight", "minuslog", "chi2")):
-            before = steps[f"{name}_before"]
-            shifts[name] = (np.average(steps[name], weights=weights) - before.mean()) / before.std()
+    keys = ["z1_b1", "z3_b1"]
+    before = exact[keys].merge(chain.drop_duplicates(keys), on=keys)
+    shifts = {
+        name: (np.average(exact[name], weights=np.exp(-errors)) - values.mean()) / values.std()
+        for name, values in before.items()
+        if not name.startswith(("weight", "minuslog", "chi2"))
+    }
     worst = max(shifts, key=lambda name: abs(shifts[name]))
-    listed = ", ".join(f"{name} {shifts[name]:+.4f}" for name in [*names, worst] if name in shifts)
+    listed = ", ".join(f"{name} {shifts[name]:+.4f}" for name in [*names, worst])
     print(f"== Reweighting moves the means by, in sigma, with the worst of all last: {listed}")
     print(f"== The noise of each is about {errors.std() / np.sqrt(len(errors)):.4f}")
 
@@ -115,8 +133,8 @@ def compare_steps(folder, chain):
     models = []
     for name in ("exact", "emulated"):
         info = yaml_load_file(str(folder / f"{name}.yaml")) | {"debug": logging.ERROR}
-        for options in info["likelihood"].values():
-            options["max_refreshes"] = 0
+        for sample in ("ngc_z1", "ngc_z3"):
+            info["likelihood"][sample]["max_refreshes"] = 0
         models.append(get_model(info))
     sampled = list(models[0].parameterization.sampled_params())
     points = chain.drop_duplicates("H0")[sampled].to_numpy()

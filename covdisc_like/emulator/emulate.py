@@ -44,7 +44,7 @@ class EmulatorReport:
         The number of exact points that the emulator goes through.
     error : float
         The rms of its ln L less the exact one, at fresh points of the posterior. Those points
-        then joined the emulator, which is therefore better than this.
+        then joined the emulator, which as a rule lowers its error further.
     ranges : dict of str to (float, float)
         The least and the greatest value of each cosmological parameter in its region.
     kept_exact : dict of str to list of str
