@@ -3,9 +3,9 @@
     COVDISC_DATA=... python benchmarks/emulator.py CASE FOLDER [train] [sample] [check]
 
 The cases are yaml/boss_dr12_lcdm.yaml as it is (lcdm), with n_s and the neutrino mass free
-(neutrinos), and with CLASS (class). dark_energy fixes the densities, samples theta_MC, curvature, w0
-and wa, and adds a synthetic distance for which CAMB is kept. `train` and `sample` are the user's two
-commands, timed. `check` runs the exact codes at about --points steps of the chain, through
+(neutrinos), and with CLASS (class). dark_energy fixes the densities, samples theta_MC, curvature,
+w0 and wa, and adds a synthetic distance for which CAMB is kept. `train` and `sample` are the user's
+two commands, timed. `check` runs the exact codes at about --points steps of the chain, through
 reweight.yaml. With no part named, it does all three.
 """
 

@@ -94,43 +94,32 @@ class GaussianBasis:
 
 @dataclass(frozen=True, eq=False)
 class SmoothFunctions:
-    """A few functions, with a basis that is chosen for them alone."""
+    """Functions as their `mean` plus a few `patterns`, whose heights are interpolated."""
 
     basis: GaussianBasis
-    weights: Array
-
-    @classmethod
-    def through(cls, points: Array, values: Array) -> Self:
-        """Through `values` (point, function) at `points` (point, parameter)."""
-        basis = GaussianBasis.likeliest(points, values)
-        return cls(basis, basis.weights(values))
-
-    def __call__(self, x: Array) -> Array:
-        return self.basis(x).dot(self.weights)
-
-
-@dataclass(frozen=True, eq=False)
-class CompressedFunctions:
-    """Many functions as their `mean` plus a few `patterns`, whose heights are interpolated."""
-
     mean: Array
     weights: Array
     # Reading these is most of the cost of a call, so they are in single precision.
     patterns: np.ndarray
 
     @classmethod
-    def through(cls, basis: GaussianBasis, values: Array) -> Self:
-        """Through `values` (point, function) at the points of the basis."""
+    def through(cls, points: Array, values: Array) -> Self:
+        """Through `values` (point, function) at `points` (point, parameter)."""
+        basis = GaussianBasis.likeliest(points, values)
         mean, size = values.mean(axis=0), _rms(values)
         size[size == 0] = 1.0
         heights, strengths, patterns = np.linalg.svd((values - mean) / size, full_matrices=False)
-        error_without = np.sqrt(np.cumsum(strengths[::-1] ** 2)[::-1] / values.size)
-        kept = error_without > _COMPRESSION_ERROR
+        # A pattern is dropped if no function would miss it and all weaker ones.
+        variances = (strengths[:, None] * patterns) ** 2 / len(points)
+        missed = np.cumsum(variances[::-1], axis=0)[::-1].max(axis=1, initial=0.0)
+        kept = missed > _COMPRESSION_ERROR**2
         weights = basis.weights(heights[:, kept] * strengths[kept])
-        return cls(mean, weights, (patterns[kept] * size).astype(np.float32))
+        return cls(basis, mean, weights, (patterns[kept] * size).astype(np.float32))
 
-    def __call__(self, features: Array) -> Array:
-        return self.mean + features.dot(self.weights).astype(np.float32).dot(self.patterns)
+    def __call__(self, x: Array) -> Array:
+        if not self.patterns.size:
+            return self.mean
+        return self.mean + self.basis(x).dot(self.weights).astype(np.float32).dot(self.patterns)
 
 
 def _minus_ln_likelihood(shape: Array, points: Array, residuals: Array) -> tuple[float, Array]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from covdisc_like.emulator.exact import ExactPoint
 from covdisc_like.emulator.nest import Rebuilder, flattened
-from covdisc_like.emulator.regression import CompressedFunctions, GaussianBasis, SmoothFunctions
+from covdisc_like.emulator.regression import GaussianBasis, SmoothFunctions
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import LINEAR_K
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.theory import ProjectedState
+from covdisc_like.models.base import Geometry
 from covdisc_like.models.linear import HORIZON_K, LinearPower
 from covdisc_like.numerics.arrays import Array
 
@@ -22,29 +23,54 @@ _IN_AMPLITUDE = (LINEAR_K > 0.05) & (LINEAR_K < 0.3)
 # The powers of it that a term may go as: a constant, tree level, and one loop.
 _POWERS = np.arange(3.0)
 _PROBE_AMPLITUDE = 1.05
+_PROBE_GEOMETRY = np.array([1.05, 1.02, 0.97])
 # Below the horizon the spectrum may change abruptly with the parameters, and no survey sees it.
 _INSIDE_HORIZON = LINEAR_K >= HORIZON_K
+
+
+@dataclass(frozen=True, eq=False)
+class TermKinds:
+    """How each real number that the samples' `project` return depends on the cosmology."""
+
+    # The power of its sample's amplitude that it follows, as a place in a table (sample, power).
+    factor_places: np.ndarray
+    needs_geometry: np.ndarray
+
+    @classmethod
+    def probed(cls, samples: Sequence[SampleLikelihood], point: ExactPoint) -> Self:
+        """From how the models respond to a stronger linear spectrum, and to another geometry."""
+        places, needs_geometry = [], []
+        for index, core in enumerate(samples):
+            cosmology = point.cosmology(index)
+            plain = flattened(core.projected(cosmology))
+            raised = flattened(core.projected(point.cosmology(index, _PROBE_AMPLITUDE)))
+            misses = np.abs(raised - plain * _PROBE_AMPLITUDE ** _POWERS[:, None])
+            places.append(index * _POWERS.size + misses.argmin(axis=0))
+            geometry = Geometry(*(_PROBE_GEOMETRY * cosmology.geometry).tolist())
+            moved = flattened(core.projected(cosmology._replace(geometry=geometry)))
+            needs_geometry.append(moved != plain)
+        return cls(np.concatenate(places), np.concatenate(needs_geometry))
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
     """The outputs of the exact codes, as smooth functions of the cosmological parameters.
 
-    Each of the `terms` is divided by a power of its sample's amplitude. `factor_places` gives that
-    power's place in a flattened table (sample, power). `scalar_weights` gives the logarithm of each
-    sample's amplitude, and then the growth rate of each.
+    Each term is divided by its power of the amplitude. `with_geometry` gives the logarithm of each
+    sample's amplitude, the growth rate of each, and then the terms that need the geometry. The
+    rest are interpolated apart: they hardly feel a parameter such as w0, and if they were the
+    majority they would flatten the Gaussians along it.
     """
 
-    basis: GaussianBasis
-    terms: CompressedFunctions
-    factor_places: np.ndarray
-    ln_linear: CompressedFunctions
-    scalar_weights: Array
+    kinds: TermKinds
+    with_geometry: SmoothFunctions
+    without_geometry: SmoothFunctions
+    ln_linear: SmoothFunctions
     derived: SmoothFunctions
     other_loglike: SmoothFunctions
 
     @classmethod
-    def through(cls, points: Sequence[ExactPoint], factor_places: np.ndarray) -> Self:
+    def through(cls, points: Sequence[ExactPoint], kinds: TermKinds) -> Self:
         if len({point.skeleton for point in points}) > 1:
             raise InputError(
                 "The shapes, whole numbers or text that the model's `project` returns change with "
@@ -54,37 +80,27 @@ class Surrogate:
         ln_amplitude = ln_linear[..., _IN_AMPLITUDE].mean(axis=-1)
         ln_amplitude -= ln_amplitude[0]
         factors = np.exp(ln_amplitude[..., None] * _POWERS).reshape(len(points), -1)
-        terms = np.array([point.terms for point in points]) / factors[:, factor_places]
+        terms = np.array([point.terms for point in points]) / factors[:, kinds.factor_places]
         if not np.isfinite(terms).all():
             raise InputError("The model's `project` returns NaN or infinity.")
-        scalars = np.hstack([ln_amplitude, [point.geometry[:, 0] for point in points]])
-        parameters = np.array([point.parameters for point in points])
-        basis = GaussianBasis.likeliest(parameters, np.hstack([scalars, terms]))
-        inside_horizon = ln_linear[..., _INSIDE_HORIZON].reshape(len(points), -1)
+        growth_rates = np.array([point.geometry[:, 0] for point in points])
+        fitted = partial(SmoothFunctions.through, np.array([point.parameters for point in points]))
         return cls(
-            basis=basis,
-            terms=CompressedFunctions.through(basis, terms),
-            factor_places=factor_places,
-            ln_linear=CompressedFunctions.through(basis, inside_horizon),
-            scalar_weights=basis.weights(scalars),
-            derived=SmoothFunctions.through(parameters, np.array([p.derived for p in points])),
-            other_loglike=SmoothFunctions.through(
-                parameters, np.array([point.other_loglike for point in points])
+            kinds=kinds,
+            with_geometry=fitted(
+                np.hstack([ln_amplitude, growth_rates, terms[:, kinds.needs_geometry]])
             ),
+            without_geometry=fitted(terms[:, ~kinds.needs_geometry]),
+            ln_linear=fitted(ln_linear[..., _INSIDE_HORIZON].reshape(len(points), -1)),
+            derived=fitted(np.array([point.derived for point in points])),
+            other_loglike=fitted(np.array([point.other_loglike for point in points])),
         )
 
-
-def amplitude_factor_places(samples: Sequence[SampleLikelihood], point: ExactPoint) -> np.ndarray:
-    """`Surrogate.factor_places`, from how the models respond to a stronger linear spectrum."""
-    places = []
-    for index, core in enumerate(samples):
-        plain, raised = (
-            flattened(core.projected(point.cosmology(index, amplitude)))
-            for amplitude in (1.0, _PROBE_AMPLITUDE)
-        )
-        misses = np.abs(raised - plain * _PROBE_AMPLITUDE ** _POWERS[:, None])
-        places.append(index * _POWERS.size + misses.argmin(axis=0))
-    return np.concatenate(places)
+    @property
+    def basis(self) -> GaussianBasis:
+        """That of the larger group of terms."""
+        groups = self.with_geometry, self.without_geometry
+        return max(groups, key=lambda group: group.patterns.size).basis
 
 
 class Predictor:
@@ -96,17 +112,21 @@ class Predictor:
     def __init__(self, surrogate: Surrogate, examples: Mapping[str, object]) -> None:
         self.surrogate, self._names = surrogate, list(examples)
         self._rebuild = Rebuilder(list(examples.values()))
+        # Where each term is among the values of the two groups.
+        grouped = np.argsort(~surrogate.kinds.needs_geometry, kind="stable")
+        self._term_places = 2 * len(examples) + np.argsort(grouped)
 
     def __call__(self, parameters: Array) -> dict[str, ProjectedState]:
         surrogate, count = self.surrogate, len(self._names)
-        features = surrogate.basis(parameters)
-        scalars = features.dot(surrogate.scalar_weights)
-        terms = surrogate.terms(features)
-        terms *= np.exp(scalars[:count, None] * _POWERS).take(surrogate.factor_places)
-        growth_rates = scalars[count:].tolist()
+        values = np.concatenate(
+            [surrogate.with_geometry(parameters), surrogate.without_geometry(parameters)]
+        )
+        terms = values.take(self._term_places)
+        terms *= np.exp(values[:count, None] * _POWERS).take(surrogate.kinds.factor_places)
+        growth_rates = values[count : 2 * count].tolist()
         states = {}
         for index, projected in enumerate(self._rebuild(terms)):
-            linear = _DeferredLinearPower(partial(self._linear_power, features, index))
+            linear = _DeferredLinearPower(partial(self._linear_power, parameters.copy(), index))
             states[self._names[index]] = ProjectedState(projected, growth_rates[index], linear)
         return states
 
@@ -118,8 +138,8 @@ class Predictor:
             states[self._names[index]] = ProjectedState(projected, geometry.growth_rate, linear)
         return states
 
-    def _linear_power(self, features: Array, sample: int) -> Array:
-        return np.exp(self.surrogate.ln_linear(features).reshape(len(self._names), -1)[sample])
+    def _linear_power(self, parameters: Array, sample: int) -> Array:
+        return np.exp(self.surrogate.ln_linear(parameters).reshape(len(self._names), -1)[sample])
 
 
 class _DeferredLinearPower(LinearPower):

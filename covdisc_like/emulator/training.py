@@ -9,7 +9,7 @@ from covdisc_like.emulator.exact import ExactInput, ExactPoint
 from covdisc_like.emulator.points import Peak, PointStore, Ridge
 from covdisc_like.emulator.posterior import EmulatedPosterior
 from covdisc_like.emulator.region import NEAR_EDGE, Region
-from covdisc_like.emulator.surrogate import Predictor, Surrogate, amplitude_factor_places
+from covdisc_like.emulator.surrogate import Predictor, Surrogate, TermKinds
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 
@@ -72,11 +72,11 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
         name: core.projected(reference.cosmology(index))
         for index, (name, core) in enumerate(exact.samples.items())
     }
-    factor_places = amplitude_factor_places(list(exact.samples.values()), reference)
+    kinds = TermKinds.probed(list(exact.samples.values()), reference)
     _hold_covariances(exact, peak, reference)
     posterior, ridge, size = EmulatedPosterior(exact, peak), Ridge(exact, peak), len(exact.names)
 
-    surrogate = Surrogate.through(store.finished(), factor_places)
+    surrogate = Surrogate.through(store.finished(), kinds)
     while True:
         n_known = len(surrogate.basis.points)
         random = np.random.default_rng([n_known, len(store.failures)])
@@ -98,7 +98,7 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
         fresh = [ridge(values[:size]) for values in (*tests, *tails)]
         results = store.at(fresh, "Fresh points")
         tested, in_tails = results[: len(tests)], results[len(tests) :]
-        improved = Surrogate.through(store.finished(), factor_places)
+        improved = Surrogate.through(store.finished(), kinds)
         yield Round(
             surrogate=improved,
             reference=reference,

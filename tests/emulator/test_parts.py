@@ -7,14 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from quickstart import likelihood
 from scipy.optimize import approx_fprime
+from toy_boltzmann import TEMPLATE
 
-from covdisc_like import InputError
+from covdisc_like import Geometry, InputError, LinearPower
 from covdisc_like.emulator import regression
 from covdisc_like.emulator.archive import read_archive, write_archive
+from covdisc_like.emulator.exact import ExactPoint
 from covdisc_like.emulator.nest import Rebuilder, flattened, skeleton
 from covdisc_like.emulator.region import Region
-from covdisc_like.emulator.regression import CompressedFunctions, GaussianBasis
+from covdisc_like.emulator.regression import GaussianBasis, SmoothFunctions
+from covdisc_like.emulator.surrogate import Predictor, Surrogate, TermKinds
+from covdisc_like.inference.cosmology import LINEAR_K, Cosmology
 
 Pair = namedtuple("Pair", "first second")
 reals = st.floats(-1e6, 1e6)
@@ -59,17 +64,16 @@ def test_interpolation_converges_on_a_known_function():
     tests = points[-50:].clip(*np.quantile(points, [0.1, 0.9], axis=0))
     errors = []
     for count in (20, 80):
-        basis = GaussianBasis.likeliest(points[:count], waves(points[:count]))
-        functions = CompressedFunctions.through(basis, waves(points[:count]))
-        errors.append(np.std([functions(basis(x)) for x in tests] - waves(tests)))
+        functions = SmoothFunctions.through(points[:count], waves(points[:count]))
+        errors.append(np.std([functions(x) for x in tests] - waves(tests)))
     assert errors[1] < 1e-4 < errors[0] < 0.05
     assert len(functions.patterns) == 2  # a sine and a cosine
 
 
 def test_a_plane_is_exact_even_far_from_the_points():
     points = np.random.default_rng(1).standard_normal((12, 2))
-    plane = regression.SmoothFunctions.through(points, 3 + points @ [[2.0], [-1.0]])
-    assert plane(np.array([30.0, 10.0])) == pytest.approx(53, rel=1e-7)
+    plane = SmoothFunctions.through(points, 3 + points @ [[2.0], [-1.0]])
+    assert plane(np.array([30.0, 10.0])) == pytest.approx(53, rel=1e-6)
 
 
 def test_the_gradient_that_chooses_the_basis():
@@ -116,3 +120,22 @@ def test_damaged_future_and_pickled_files_are_refused(tmp_path):
     np.savez(path, **stored | {"covdisc_emulator_format": 2})
     with pytest.raises(InputError, match="format version 2"):
         read_archive(path, Region)
+
+
+def test_three_numbers_of_geometry_are_not_lost_among_a_table_of_thousands():
+    """As with kaiser, when the second parameter changes the distances but not the spectrum."""
+    core = likelihood(fit="direct", fiducial_omega_m=0.31, update_every=0)
+
+    def exact_point(tilt, w):
+        linear = TEMPLATE(LINEAR_K) * (LINEAR_K / 0.1) ** (0.03 * tilt)
+        geometry = Geometry(0.8, 1 + 0.02 * np.sin(w / 2), float(np.exp(0.02 * w)))
+        nest = [core.projected(Cosmology(LinearPower(LINEAR_K, linear), geometry))]
+        arrays = np.array([tilt, w]), linear[None], np.array([geometry]), flattened(nest)
+        return ExactPoint(*arrays, skeleton(nest), np.empty(0), np.zeros(1))
+
+    *points, fresh = (exact_point(*x) for x in np.random.default_rng(5).normal(size=(31, 2)))
+    surrogate = Surrogate.through(points, TermKinds.probed([core], points[0]))
+    predictor = Predictor(surrogate, {"a": core.projected(fresh.cosmology(0))})
+    state = predictor(fresh.parameters)["a"]
+    np.testing.assert_allclose(state.projected[1], fresh.geometry[0], rtol=3e-6)
+    assert state.linear(0.05) == pytest.approx(fresh.cosmology(0).linear(0.05), rel=1e-5)
