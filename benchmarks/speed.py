@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py --json FILE [--only PART ...]
 
-It uses the ngc_z3 window in $COVDISC_DATA if that is set, and the quickstart's otherwise. The
-data are synthetic.
+It uses the ngc_z3 window and randoms in $COVDISC_DATA if that is set, and synthetic ones otherwise.
+The data are synthetic.
 """
 
 import os
@@ -73,13 +73,13 @@ def write_data(folder):
     cd.write_power(folder / "power.txt", model.likelihood[NAME].core.response.as_power(true.power))
 
 
-def refresh(folder):
-    core = get_model(cobaya_input(folder)).likelihood[NAME].core
-    power = core.evaluate(TRUTH | {"bao_damping": 1.0}).power
-    matrix = core.analytic(power)
+def refresh(folder, **options):
+    core = get_model(cobaya_input(folder, **options)).likelihood[NAME].core
+    point = core.evaluate(TRUTH | {"bao_damping": 1.0})
+    matrix = core.analytic(point.power)
     whole, exact, cholesky = seconds(
-        partial(core.analytic.for_refreshes().gaussian, power),
-        partial(core.analytic.gaussian, power),
+        partial(core.analytic.for_refreshes().gaussian, point.power, point.theory),
+        partial(core.analytic.gaussian, point.power, point.theory),
         partial(dpotrf, matrix.T, lower=1, clean=0),
     )
     return {
@@ -132,18 +132,19 @@ def steps(folder):
     return results
 
 
-def chains(folder):
+def chains(folder, **shared):
     """Two chains of Cobaya's stock mcmc, written to disk, run in turns of 200 accepted steps."""
-    fit = cd.best_fit(cobaya_input(folder), starts=1)
+    fit = cd.best_fit(cobaya_input(folder, **shared), starts=1)
     np.save(folder / "frozen.npy", fit.samples[NAME].covariance)
+    frozen = shared | {"covariance": str(folder / "frozen.npy"), "connected": None}
     mcmc = {"covmat": fit.covmat, "covmat_params": list(fit.params), "seed": 0, "Rminus1_stop": 0}
     samplers = [
         get_sampler(
             {"mcmc": dict(mcmc)},
             get_model(cobaya_input(folder, **options)),
-            get_output(prefix=str(folder / f"chain{index}")),
+            get_output(prefix=str(folder / f"chain{index}"), force=True),
         )
-        for index, options in enumerate(({}, {"covariance": str(folder / "frozen.npy")}))
+        for index, options in enumerate((shared, frozen))
     ]
     per_step, n_steps = np.empty((2, 120)), np.empty((2, 120))
     for turn, index in np.ndindex(120, 2):
@@ -172,9 +173,9 @@ def report(result):
     sys.stdout.write(json.dumps(result | {"peak_gb": peak}) + "\n")
 
 
-def first_call(folder, cache):
+def first_call(folder, cache, options):
     """From a started Cobaya to the first value; `cache` None is an empty likelihood."""
-    info = cobaya_input(Path(folder), cache=cache)
+    info = cobaya_input(Path(folder), cache=cache, **options)
     if cache is None:
         info |= {"likelihood": {"empty": Empty}, "params": {n: {"prior": [-9, 9]} for n in TRUTH}}
     start = time.perf_counter()
@@ -182,17 +183,37 @@ def first_call(folder, cache):
     return {"seconds": time.perf_counter() - start}
 
 
-def starts(folder):
-    cache = str(folder / "cold")
-    (cold,) = in_fresh_process(first_call, str(folder), cache)
-    warm, empty = (
-        min(in_fresh_process(first_call, str(folder), choice)[0]["seconds"] for _ in range(3))
-        for choice in (cache, None)
-    )
+def starts(folder, **options):
+    def started(cache):
+        return in_fresh_process(first_call, str(folder), cache, options)[0]
+
+    cache = tempfile.mkdtemp(dir=folder)
+    cold = started(cache)
+    warm, empty = (min(started(choice)["seconds"] for _ in range(3)) for choice in (cache, None))
     return {
         "cold_start_seconds": cold["seconds"],
         "cold_start_peak_gb": cold["peak_gb"],
         "warm_start_extra_seconds": warm - empty,
+    }
+
+
+def real_survey(folder):
+    """With a version 2 window, and then with the analytic connected part too."""
+    path = str(folder / "measured_window.txt")
+    if BOSS:
+        randoms, count = cd.read_randoms(Path(BOSS, "ngc_z3/randoms.fits")), 455363
+    else:
+        import window_speed
+
+        count = window_speed.write_catalogue(folder / "randoms.fits", 400_000)
+        randoms = cd.read_randoms(folder / "randoms.fits")
+    cd.write_window(path, cd.measure_window(randoms, n_galaxies=count, estimator_alpha=0.02))
+    cases = {"curved": {"window": path}, "connected": {"window": path, "connected": "analytic"}}
+    return {
+        f"{case}_{key}": value
+        for case, options in cases.items()
+        for part in (refresh, starts, chains)
+        for key, value in part(folder, **options).items()
     }
 
 
@@ -260,13 +281,19 @@ def statistics(folder):
     return statistics_speed.measure()
 
 
+def xi(folder):
+    import correlation_function
+
+    return correlation_function.measure(samples=0)
+
+
 def windows(folder):
     import window_speed
 
     return window_speed.measure()
 
 
-PARTS = (refresh, steps, chains, starts, ranks, growth, statistics, windows)
+PARTS = (refresh, steps, chains, starts, real_survey, ranks, growth, statistics, xi, windows)
 
 
 def main():
