@@ -13,6 +13,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 from manual.blocks import BrokenBlock, code_blocks
+from reference_pages import expanded
 
 from covdisc_like.cli.statistics import STATISTICS
 
@@ -78,9 +79,8 @@ def test_links_resolve(page):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / (name or page.name)
         assert target.exists(), name
-        is_generated = target.suffix == ".md" and "```{covdisc-" in target.read_text()
-        if anchor and not is_generated:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", expanded(target.read_text()))
             anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
             assert anchor in anchors, f"{name}#{anchor}"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 LANGUAGES = ("sh", "python", "yaml")
 EXCUSES = ("# Needs the BOSS files.", "# Needs a cluster.")
 # Output, and MyST directives that hold no code.
-NOT_CODE = re.compile(r"text|\{(toctree|figure|image|math|note|warning|glossary|covdisc-\w+)\}.*")
+NOT_CODE = re.compile(r"text|\{(toctree|figure|image|math|note|warning|glossary)\}.*")
 # .ci/run takes the README's commands that start like this, and runs them in a copy of the checkout.
 INSTALL = "python3 -m venv "
 
