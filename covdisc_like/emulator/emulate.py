@@ -197,7 +197,6 @@ def _write(
     emulated = emulated_input(
         exact,
         result,
-        peak,
         emulator={"file": str(root / _EMULATOR), "digest": stored.digest()},
         covmat=root / _COVMAT,
         output=root / "chains" / "emulated",

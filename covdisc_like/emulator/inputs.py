@@ -9,7 +9,6 @@ from cobaya.conventions import get_chi2_name
 
 from covdisc_like.emulator.exact import ExactInput
 from covdisc_like.emulator.training import Round
-from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers.cobaya_theory import EMULATOR
 
 _REWEIGHTING = "covdisc_like.emulator.reweighting.ExactOverEmulated"
@@ -19,13 +18,12 @@ _STEPS_KEPT_APART = 10  # for each sampled parameter
 def emulated_input(
     exact: ExactInput,
     result: Round,
-    peak: Array,
     *,
     emulator: dict[str, str],
     covmat: Path,
     output: Path,
 ) -> dict[str, Any]:
-    """The user's input, with the `emulator` options for a theory, started at the `peak`."""
+    """The user's input, with the `emulator` options for a theory, started inside the posterior."""
     info = deepcopy(exact.source.info)
     for key in ("force", "resume", "post"):
         info.pop(key, None)
@@ -38,8 +36,8 @@ def emulated_input(
     info["theory"] = {EMULATOR: emulator | {"output_params": exact.derived}, **kept}
 
     conditional_widths = np.linalg.inv(result.covmat).diagonal() ** -0.5
-    for place, width in zip(result.free, conditional_widths.tolist(), strict=True):
-        reference = {"dist": "norm", "loc": float(peak[place]), "scale": width}
+    for place, value, width in zip(result.free, result.typical, conditional_widths, strict=True):
+        reference = {"dist": "norm", "loc": float(value), "scale": float(width)}
         info["params"][exact.sampled[place]]["ref"] = reference
     sampler = info["sampler"] = info.get("sampler") or {"mcmc": None}
     if "mcmc" in sampler:

@@ -36,7 +36,8 @@ class Round:
     `error` and `tail_error` are the rms errors of ln L over the posterior, and at the worst-known
     places in its tails. `derived_error` is the largest rms error of a derived parameter, in units
     of its width. `is_enclosed` says that the posterior ends well inside the explored domain.
-    `covmat` is the posterior's, for the sampled parameters at the places `free`.
+    For the sampled parameters at the places `free`, `covmat` is the posterior's, and `typical` is
+    the step nearest to its mean. The peak itself may lie in a corner outside the region.
     """
 
     surrogate: Surrogate
@@ -50,6 +51,7 @@ class Round:
     is_enclosed: bool
     free: list[int]
     covmat: Array
+    typical: Array
 
     def meets(self, tolerance: float) -> bool:
         errors = (self.error, self.tail_error / TAIL_ALLOWANCE, self.derived_error)
@@ -111,6 +113,7 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
             is_enclosed=bool(farthest < NEAR_EDGE),
             free=posterior.free,
             covmat=posterior.covmat,
+            typical=chain[Region.one_sigma(chain).radius(chain).argmin()],
         )
         surrogate = improved
 
