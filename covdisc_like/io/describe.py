@@ -28,6 +28,7 @@ from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.sample.layout import XI
+from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.plane import PlaneWindow
 from covdisc_like.window.window import Window
 
@@ -138,8 +139,10 @@ def _template(path: Path) -> _Facts:
 
 def _window(path: Path) -> _Facts:
     window = read_any_window(path)
+    if isinstance(window, FieldWindow):
+        return _field_window(path)
     if isinstance(window, Window):
-        kind, sizes = "window", {"V_W, V_X, V_S": _listed(window.volumes)}
+        kind, sizes = "window", {"V_W, V_X, V_S": _listed(window.volumes), **_how_made(window)}
     elif isinstance(window, PlaneWindow):
         kind, sizes = f"{window.geometry} window", {"effective areas": _listed(window.areas)}
     else:
@@ -160,6 +163,13 @@ def _window(path: Path) -> _Facts:
         "shot noise": _stated(window.shot_noise),
         **sizes,
     }
+
+
+def _how_made(window: Window) -> dict[str, str]:
+    if window.version == 1:
+        return {"equations": "the paper's (format version 1)"}
+    sky = "flat" if window.sights is None else "curved"
+    return {"equations": f"{sky} sky, effective power (format version 2)", **(window.record or {})}
 
 
 def _field_window(path: Path) -> _Facts:

@@ -11,10 +11,8 @@ import numpy as np
 from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.covariance.machinery.survey import as_tracer_windows
 from covdisc_like.errors import InputError
-from covdisc_like.io.formats.field_window import is_field_window, read_field_window
 from covdisc_like.io.paths import PathLike, resolve_paths
-from covdisc_like.io.stored.any_window import read_any_window
-from covdisc_like.io.text.table import read_table
+from covdisc_like.io.stored.any_window import held_kind, read_window_tables, window_from_tables
 from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.field import FieldWindow, approximate_window
 from covdisc_like.window.tracers import TracerWindows
@@ -126,13 +124,14 @@ def match_window(
     files = resolve_paths(paths, what="`window`")
     source = " + ".join(map(str, files))
     in_header = None if measurement is None else measurement.normalisation
-    if len(files) == 1 and is_field_window(files[0]):
+    tables = read_window_tables(files)
+    if held_kind(tables[0]) == "published":
         w0 = normalisation or in_header
-        if own := read_table(files[0]).number("W0"):
+        if own := tables[0].number("W0"):
             w0 = _chosen_normalisation(own, normalisation, in_header)
-        window: Any = read_field_window(files[0], normalisation=w0)
+        window: Any = window_from_tables(tables, w0)
     else:
-        window = read_any_window(files)
+        window = window_from_tables(tables)
         if volume is not None and not approximate_window:
             raise InputError(
                 f"`volume` is for data without a full window, but {source} is one. Remove it."

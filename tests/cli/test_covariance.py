@@ -23,7 +23,7 @@ from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_
 from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.io.covariances import read_covariance
-from covdisc_like.io.formats.field_window import approximate_window, read_field_window
+from covdisc_like.io.formats.field_window import read_field_window
 from covdisc_like.io.stored.any_window import write_any_window
 from covdisc_like.io.stored.connected import write_connected
 from covdisc_like.io.stored.power import write_power
@@ -31,6 +31,7 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.power import Power
 from covdisc_like.window.convolution import convolve
+from covdisc_like.window.field import approximate_window
 
 TRACERS, POWERS = TWO.windows(n_s=100), rsd_powers()
 AA, AB, BB = TWO.pairs

@@ -77,6 +77,13 @@ def test_a_box_and_a_tracer_inside_another():
     assert read_any_window("two.txt").s0[0, 1] == pytest.approx(2e4)
 
 
+def test_info_says_which_equations_a_window_allows(root):
+    assert window(ONE) == 0
+    facts = cd.describe_file("out.txt")
+    assert facts["equations"].startswith("curved sky") and facts["n_randoms"] == "1500"
+    assert cd.describe_file(root / "data/window.txt")["equations"].startswith("the paper's")
+
+
 def test_the_randoms_are_not_replaced_even_by_force(capsys):
     assert window(f"{ONE} --force -o sky.txt") == 2
     assert "would destroy the input" in capsys.readouterr().err

@@ -8,16 +8,13 @@ from scipy.linalg import eigh
 
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
-from covdisc_like.io.formats.field_window import (
-    approximate_window,
-    is_field_window,
-    read_field_window,
-)
+from covdisc_like.io.formats.field_window import read_field_window
+from covdisc_like.io.stored.any_window import read_any_window
 from covdisc_like.io.stored.power import read_power
 from covdisc_like.io.stored.window import read_window, write_window
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.convolution import convolve
-from covdisc_like.window.field import FieldWindow
+from covdisc_like.window.field import FieldWindow, approximate_window
 from covdisc_like.window.window import TABLES, EffectiveVolumes
 
 WINDOW = gaussian_window(n_s=80)
@@ -42,7 +39,7 @@ def test_a_window_reads_back_exactly(path, caplog, volumes):
         assert_array_equal(getattr(window, name), getattr(WINDOW, name))
     assert window.measured_volumes == volumes
     assert np.loadtxt(path).shape == (len(WINDOW.s), 25)
-    assert not caplog.records and not is_field_window(path)
+    assert not caplog.records and not isinstance(read_any_window(path), FieldWindow)
 
 
 def test_several_windows_add_up(path):
@@ -92,7 +89,8 @@ def test_a_field_window_convolves_but_gives_no_covariance_unasked(path):
     ):
         field = read_field_window(publish(path, table, header), normalisation=normalisation)
         assert_allclose(convolve(field, power, bins), expected)
-        assert is_field_window(path) and normalisation in (None, field.w0)
+        assert isinstance(read_any_window(path, normalisation=normalisation), FieldWindow)
+        assert normalisation in (None, field.w0)
         with pytest.raises(InputError, match=r"covdisc window.*approximate"):
             read_window(path)
 

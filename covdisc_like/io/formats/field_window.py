@@ -2,12 +2,9 @@
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.io.stored.any_window import describe, held_kind, read_any_window
-from covdisc_like.io.text.table import read_table
-from covdisc_like.window.field import FieldWindow, approximate_window
+from covdisc_like.io.stored.any_window import describe, read_any_window
+from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window
-
-__all__ = ["approximate_window", "is_field_window", "read_field_window"]
 
 
 def read_field_window(path: PathLike, *, normalisation: float | None = None) -> FieldWindow:
@@ -30,8 +27,3 @@ def read_field_window(path: PathLike, *, normalisation: float | None = None) -> 
             f"{path} is a window of another kind ({describe(window)}), not one tracer's in 3D."
         )
     return FieldWindow(window.s, window.field, window.w0)
-
-
-def is_field_window(path: PathLike) -> bool:
-    """Whether a window table lacks the three windows that a covariance needs."""
-    return held_kind(read_table(resolve_path(path, what="The window"))) == "published"

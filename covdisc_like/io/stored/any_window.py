@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import combinations_with_replacement, product
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ _LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
 def read_any_window(
     paths: PathLike | Iterable[PathLike], *, normalisation: float | None = None
-) -> Any:
+) -> AnyWindow | FieldWindow:
     """Read a window of any kind.
 
     Parameters
