@@ -195,6 +195,11 @@ def setup(app):
     def always_stale(app, environment, added, changed, removed):
         return [f"reference/{name}" for name in GENERATORS]
 
+    def keep_bars(app, what, name, value, options, lines):
+        # In a docstring |μ| is an absolute value, and not a substitution.
+        lines[:] = [line.replace("|", r"\|") for line in lines]
+
+    app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", fill_in)
     app.connect("env-get-outdated", always_stale)
     return {"parallel_read_safe": True}
