@@ -23,16 +23,16 @@ exclude_patterns = ["_build"]
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 4
+smartquotes_action = "De"  # straight quotes, since values in them are copied into code
 
 # In a docstring, `name` is code, and a link if the package has that name.
 default_role = "py:obj"
 add_module_names = False
 autoclass_content = "both"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes and units
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_google_docstring = False
-napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

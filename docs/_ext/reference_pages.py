@@ -74,23 +74,18 @@ def _is_method(member):
 
 
 def command_parsers():
-    """The parser of each command, and of each of its own subcommands."""
     for name, summary in COMMANDS.items():
         parser = argparse.ArgumentParser(prog=f"covdisc {name}", description=summary)
         importlib.import_module(f"covdisc_like.cli.{name}").add_arguments(parser)
         yield parser
-        for action in parser._actions:
-            if isinstance(action, argparse._SubParsersAction):
-                yield from action.choices.values()
 
 
 def listed_arguments(group):
     """argparse has no public way to list what a parser takes."""
-    unlisted = argparse._HelpAction | argparse._SubParsersAction
     return [
         action
         for action in group._group_actions
-        if not isinstance(action, unlisted) and action.help != argparse.SUPPRESS
+        if not isinstance(action, argparse._HelpAction) and action.help != argparse.SUPPRESS
     ]
 
 
@@ -98,7 +93,7 @@ def command_reference():
     parts = []
     for parser in command_parsers():
         formatter = argparse.HelpFormatter(parser.prog)
-        parts.append(f"{'#' * len(parser.prog.split())} {parser.prog}")
+        parts.append(f"## {parser.prog}")
         parts.append(_sentence(parser.description))
         for group in parser._action_groups:
             if not (arguments := listed_arguments(group)):
@@ -110,6 +105,8 @@ def command_reference():
                 meaning = _sentence(action.help and formatter._expand_help(action))
                 spelling = formatter._format_action_invocation(action)
                 parts.append(f"`{spelling}`{required}\n: {meaning}")
+        if parser.epilog:
+            parts.append(f"```text\n{parser.epilog}\n```")
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -199,6 +196,10 @@ def setup(app):
         # In a docstring |μ| is an absolute value, and not a substitution.
         lines[:] = [line.replace("|", r"\|") for line in lines]
 
+    def tidy_defaults(app, what, name, value, options, signature, returns):
+        return signature and re.sub(r"<bound method Logger.*?>>", "log.info", signature), returns
+
+    app.connect("autodoc-process-signature", tidy_defaults)
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", fill_in)
     app.connect("env-get-outdated", always_stale)
