@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cobaya import mpi
 
-from covdisc_like.cli.fit import quiet_cobaya
+from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
 from covdisc_like.emulator.emulate import MAX_POINTS, REACH, TOLERANCE, emulate
 
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with quiet_cobaya(args.input):
+    with cobaya_messages(args.input):
         report = emulate(
             args.input,
             args.output,

@@ -1,16 +1,11 @@
 """`covdisc fit`."""
 
 import argparse
-import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
-from cobaya.log import LoggedError
-
+from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
-from covdisc_like.errors import InputError
 from covdisc_like.samplers.cobaya_fit import BestFit, fit_model, load_model, own_likelihoods
 from covdisc_like.samplers.fit_products import check_folder, write_fit
 
@@ -41,35 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    logging.getLogger("matplotlib").setLevel(logging.WARNING)
-    with quiet_cobaya(args.input):
+    with cobaya_messages(args.input):
         return _fit(args)
-
-
-@contextmanager
-def quiet_cobaya(source: str) -> Iterator[None]:
-    """Keep Cobaya's log from repeating our messages, and raise its errors as those of `source`."""
-    own_log = logging.getLogger("covdisc_like")
-    # Cobaya adopts a handler that writes to standard output. Importing GetDist may have added
-    # another, which is set aside.
-    stdout = logging.StreamHandler(sys.stdout)
-    stdout.setFormatter(logging.Formatter("[%(name)s] %(message)s"))
-    earlier = logging.root.handlers
-    logging.root.handlers = [stdout]
-    stdout.addFilter(_is_not_a_logged_error)
-    own_log.propagate = False
-    try:
-        yield
-    except LoggedError as error:
-        raise InputError(f"{source}: {error}") from error
-    finally:
-        own_log.propagate = True
-        logging.root.handlers = earlier
-
-
-def _is_not_a_logged_error(record: logging.LogRecord) -> bool:
-    constructor = LoggedError.__init__.__code__
-    return (record.pathname, record.funcName) != (constructor.co_filename, constructor.co_name)
 
 
 def _fit(args: argparse.Namespace) -> int:

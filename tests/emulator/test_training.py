@@ -17,7 +17,7 @@ from cobaya.yaml import yaml_load_file
 from toy_boltzmann import TiltedBoltzmann
 from toy_emulation import PARAMS, SAMPLE, TOY, toy_input, written
 
-from covdisc_like import InputError
+from covdisc_like import InputError, model_power
 from covdisc_like.cli import main
 from covdisc_like.emulator import posterior, training
 from covdisc_like.emulator.emulate import emulate
@@ -78,6 +78,15 @@ def test_the_emulator_gives_the_exact_numbers(exact, emulated):
     assert list(emulated["theory"]) == [EMULATOR]
     loglike, derived = largest_differences(exact, emulated)
     assert loglike < 0.005 and derived < 1e-4
+
+
+def test_the_power_of_an_emulated_input_is_the_exact_one(exact, emulated):
+    point = {
+        name: entry["ref"]["loc"] for name, entry in emulated["params"].items() if "prior" in entry
+    }
+    k = np.linspace(*SAMPLE["k_range"], 10)  # past the fit, an emulator knows few wavenumbers
+    fast, slow = (model_power(info, params=point).power(k) for info in (emulated, exact))
+    np.testing.assert_allclose(fast / slow[0], slow / slow[0], atol=2e-3)
 
 
 def test_a_chain_refreshes_and_is_reweighted(folder, emulated, monkeypatch, caplog):
