@@ -30,7 +30,20 @@ def example_file(name: str) -> Path:
 
 
 def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
-    """Write the quickstart's input, data, window, truth and randoms. Return the input's path."""
+    """Write the quickstart: a Cobaya input with its synthetic data, window, truth and randoms.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to write. It is made if need be.
+    overwrite : bool
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    Path
+        The input, quickstart.yaml.
+    """
     root = expand_path(folder, what="The example folder").resolve()
     for name in (*_COPIED, "randoms.txt", "quickstart.yaml"):
         check_writable(root / name, overwrite=overwrite)

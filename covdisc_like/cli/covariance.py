@@ -35,21 +35,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_edges(parser, "--s-edges", unit="Mpc/h", required=False)
     add_edges(parser, "--ell-edges", unit="angular multipole", required=False)
     add_edges(parser, "--theta-edges", unit="degrees", required=False)
-    parser.add_argument("--k-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="in h/Mpc")
-    parser.add_argument("--log-step", type=float, metavar="STEP", help="of the grid in ln k")
+    parser.add_argument(
+        "--k-range",
+        nargs=2,
+        type=float,
+        metavar=("MIN", "MAX"),
+        help="the least and greatest k of an unbinned covariance, in h/Mpc",
+    )
+    parser.add_argument(
+        "--log-step", type=float, metavar="STEP", help="the step of the grid in ln k"
+    )
     add_ells(parser)
     parser.set_defaults(ells=None)
     wedges = parser.add_mutually_exclusive_group()
     wedges.add_argument("--wedges", type=int, metavar="N", help="N equal wedges in mu")
-    wedges.add_argument("--mu-edges", nargs="+", type=float, metavar="MU", help="from 0 to 1")
+    wedges.add_argument(
+        "--mu-edges",
+        nargs="+",
+        type=float,
+        metavar="MU",
+        help="the edges of the wedges, from 0 to 1",
+    )
     parser.add_argument(
-        "--ell-max", type=int, metavar="L", help="for wedges that are rebuilt from multipoles to L"
+        "--ell-max", type=int, metavar="L", help="rebuild the wedges from multipoles up to L"
     )
 
     add_connected(parser)
     group = parser.add_argument_group("other inputs")
     group.add_argument(
-        "--projected-window", action="append", metavar="FILE", help="beside a 3D --window"
+        "--projected-window",
+        action="append",
+        metavar="FILE",
+        help="a projected window table, to use beside a 3D --window",
     )
     group.add_argument(
         "--one-shape", action="store_true", help="give all three covariance windows one shape"
@@ -64,7 +81,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for option, text in (
         ("--spectrum", "a measured pair; repeat it; default: all that overlap"),
-        ("--multipole-spectrum", "likewise for the multipoles, if not the projected pairs"),
+        (
+            "--multipole-spectrum",
+            "a pair whose multipoles were measured, if not those of --spectrum",
+        ),
     ):
         group.add_argument(option, nargs=2, action="append", metavar=("A", "B"), help=text)
 

@@ -37,7 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give up after this many exact points (default: %(default)s)",
     )
     parser.add_argument(
-        "--processes", type=int, metavar="N", help="default: one for each core, or the MPI ranks"
+        "--processes",
+        type=int,
+        metavar="N",
+        help="how many run the exact codes; default: one for each core, or the MPI ranks",
     )
 
 

@@ -21,7 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop when the best fit moves by less than this (default: %(default)s)",
     )
     parser.add_argument(
-        "--max-iterations", type=int, default=10, metavar="N", help="default: %(default)s"
+        "--max-iterations",
+        type=int,
+        default=10,
+        metavar="N",
+        help="the most fits to make; default: %(default)s",
     )
     parser.add_argument(
         "--starts",

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT.yaml", help="a Cobaya input without data")
     add_output(parser, metavar="DIR", help="folder for forecast.json and the other results")
     parser.add_argument("--noise", action="store_true", help="add noise to the synthetic data")
-    parser.add_argument("--seed", type=int, help="of that noise; default: 0")
+    parser.add_argument("--seed", type=int, help="the seed of that noise; default: 0")
     parser.add_argument("--no-plots", action="store_true", help="do not draw the contours")
 
 

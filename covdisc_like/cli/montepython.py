@@ -9,11 +9,15 @@ from covdisc_like.samplers.montepython_install import install_montepython
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("checkout", metavar="DIR", help="the folder that holds montepython/")
     parser.add_argument(
-        "--name", default="covdisc", help="of the likelihood (default: %(default)s)"
+        "--name", default="covdisc", help="the likelihood's name (default: %(default)s)"
     )
-    parser.add_argument("--prefix", default="", help="of its parameters, for a further sample")
     parser.add_argument(
-        "--xi", action="store_true", help="for a correlation function, not a power spectrum"
+        "--prefix", default="", help="a prefix for its parameters, for a further sample"
+    )
+    parser.add_argument(
+        "--xi",
+        action="store_true",
+        help="install it for a correlation function, not a power spectrum",
     )
     add_force(parser)
 

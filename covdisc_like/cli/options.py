@@ -37,7 +37,12 @@ def add_edges(parser: argparse.ArgumentParser, flag: str, *, unit: str, required
 
 def add_ells(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--ells", nargs="+", type=int, default=(0, 2, 4), metavar="L", help="default: 0 2 4"
+        "--ells",
+        nargs="+",
+        type=int,
+        default=(0, 2, 4),
+        metavar="L",
+        help="the multipoles; default: 0 2 4",
     )
 
 

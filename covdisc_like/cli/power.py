@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="may be repeated; the others are those of --best-fit, or the centres of their ref",
+        help="set one parameter; may be repeated; the others are those of --best-fit, "
+        "or the centres of their ref",
     )
 
 

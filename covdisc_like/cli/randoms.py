@@ -19,18 +19,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table of z and nbar in (h/Mpc)^3, or of z_min, z_max and nbar",
     )
     add_output(parser, help="the catalogue, as text; a name that ends in .gz is compressed")
-    parser.add_argument("--z-range", nargs=2, type=float, metavar=_ENDS, help="default: all")
-    parser.add_argument("--omega-m", type=float, help="of the flat cosmology; default: %(default)s")
+    parser.add_argument(
+        "--z-range",
+        nargs=2,
+        type=float,
+        metavar=_ENDS,
+        help="the part of n(z) to keep; default: all",
+    )
+    parser.add_argument(
+        "--omega-m",
+        type=float,
+        help="the matter density of the flat cosmology; default: %(default)s",
+    )
     parser.add_argument(
         "--fkp-p0", type=float, metavar="P0", help="weight by 1 / (1 + n P0); default: %(default)g"
     )
-    parser.add_argument("--count", type=float, metavar="N", help="of randoms; default: %(default)s")
-    parser.add_argument("--seed", type=int, help="default: %(default)s")
+    parser.add_argument(
+        "--count", type=float, metavar="N", help="the number of randoms; default: %(default)s"
+    )
+    parser.add_argument("--seed", type=int, help="the seed of the draw; default: %(default)s")
 
     group = parser.add_argument_group("the footprint")
-    group.add_argument("--area", type=float, metavar="DEG2", help="alone, that of a round cap")
-    group.add_argument("--ra", nargs=2, type=float, metavar=_ENDS, help="in place of --area")
-    group.add_argument("--dec", nargs=2, type=float, metavar=_ENDS, help="in place of --area")
+    group.add_argument(
+        "--area", type=float, metavar="DEG2", help="its area; given alone, it makes a round cap"
+    )
+    group.add_argument(
+        "--ra",
+        nargs=2,
+        type=float,
+        metavar=_ENDS,
+        help="its right ascensions in degrees, in place of --area",
+    )
+    group.add_argument(
+        "--dec",
+        nargs=2,
+        type=float,
+        metavar=_ENDS,
+        help="its declinations in degrees, in place of --area",
+    )
     group.add_argument(
         "--footprint", metavar="FILE", help="a catalogue of random RA and DEC that fill --area"
     )

@@ -17,7 +17,10 @@ def add_randoms_options(parser: argparse.ArgumentParser) -> None:
         "--z-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="keep MIN <= z < MAX"
     )
     group.add_argument(
-        "--omega-m", type=float, default=0.31, help="of the flat fiducial cosmology; default: 0.31"
+        "--omega-m",
+        type=float,
+        default=0.31,
+        help="the matter density of the flat fiducial cosmology; default: 0.31",
     )
     group.add_argument(
         "--cartesian", action="store_true", help="the coordinates are x, y, z in Mpc/h"
@@ -37,7 +40,7 @@ def add_randoms_options(parser: argparse.ArgumentParser) -> None:
         "--area",
         type=float,
         metavar="DEG2",
-        help="of the footprint, to estimate the density of a catalogue without such a column",
+        help="the footprint's area, to estimate the density of a catalogue without such a column",
     )
     group.add_argument(
         "--fkp-p0", type=float, metavar="P0", help="weight by 1 / (1 + n P0), in place of a column"
@@ -48,9 +51,17 @@ def add_galaxy_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "reading the galaxies", "They are read and cut as the randoms are, but for these options."
     )
-    group.add_argument("--galaxy-names", nargs="+", metavar="NAME", help="in place of --names")
     group.add_argument(
-        "--galaxy-column", action="append", metavar="ROLE=NAME", help="in place of every --column"
+        "--galaxy-names",
+        nargs="+",
+        metavar="NAME",
+        help="names for their columns, in place of --names",
+    )
+    group.add_argument(
+        "--galaxy-column",
+        action="append",
+        metavar="ROLE=NAME",
+        help="the role of one of their columns, in place of every --column",
     )
 
 

@@ -36,10 +36,16 @@ def add_survey(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         "--power", required=required, metavar="FILE", help="unconvolved k, P0, P2, ... table"
     )
     parser.add_argument(
-        "--normalisation", type=float, metavar="W0", help="the estimator's, if not the window's"
+        "--normalisation",
+        type=float,
+        metavar="W0",
+        help="the estimator's normalisation in (h/Mpc)^3, if not the window's",
     )
     parser.add_argument(
-        "--shot-noise", type=float, metavar="P", help="the estimator's, if not the window's"
+        "--shot-noise",
+        type=float,
+        metavar="P",
+        help="the estimator's shot noise in (Mpc/h)^3, if not the window's",
     )
     parser.add_argument(
         "--rescaled",
@@ -65,7 +71,10 @@ def add_covariance_window(parser: argparse.ArgumentParser) -> None:
         help="guess the covariance windows from a published field window; needs --shot-noise",
     )
     parser.add_argument(
-        "--volume", type=float, metavar="V", help="of a periodic box, or an approximate window"
+        "--volume",
+        type=float,
+        metavar="V",
+        help="the volume in (Mpc/h)^3 of a periodic box, or for an approximate window",
     )
 
 
@@ -78,7 +87,11 @@ def add_data_layout(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--ells", nargs="+", type=int, metavar="L", help="the multipoles")
     parser.add_argument(
-        "--mu-edges", nargs="+", type=float, metavar="MU", help="if the data are wedges"
+        "--mu-edges",
+        nargs="+",
+        type=float,
+        metavar="MU",
+        help="the edges in mu, if the data are wedges",
     )
     parser.add_argument(
         "--names", nargs="+", metavar="NAME", help="names for all the file's columns, in order"
@@ -91,10 +104,18 @@ def add_data_and_covariance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="FILE", help="the measurement")
     add_data_layout(parser)
     parser.add_argument(
-        "--k-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="use only these bins"
+        "--k-range",
+        nargs=2,
+        type=float,
+        metavar=("MIN", "MAX"),
+        help="use only these bins, in h/Mpc",
     )
     parser.add_argument(
-        "--s-range", nargs=2, type=float, metavar=("MIN", "MAX"), help="the same for xi(s)"
+        "--s-range",
+        nargs=2,
+        type=float,
+        metavar=("MIN", "MAX"),
+        help="use only these bins of xi(s), in Mpc/h",
     )
     parser.add_argument(
         "--area-factor", type=float, metavar="F", help="for xi: the data's area over the window's"
@@ -112,7 +133,9 @@ def add_mocks(parser: argparse.ArgumentParser, *, required: bool) -> None:
     source.add_argument(
         "--mocks", nargs="+", metavar="FILE", help="a stack of mock spectra, or a file for each"
     )
-    parser.add_argument("--n-mocks", type=int, metavar="N", help="behind --mock-covariance")
+    parser.add_argument(
+        "--n-mocks", type=int, metavar="N", help="the number of mocks behind --mock-covariance"
+    )
     _add_matrix_layout(parser, "mock", "the mocks")
 
 

@@ -37,7 +37,9 @@ _COUNTING = ("geometry", "line_of_sight", "ell_max", "pairs", "seed", "threads")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("randoms", nargs="*", metavar="RANDOMS", help="FITS or text files")
+    parser.add_argument(
+        "randoms", nargs="*", metavar="RANDOMS", help="the random catalogue, as FITS or text files"
+    )
     parser.add_argument(
         "--galaxies",
         nargs="+",
@@ -61,14 +63,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bars")
 
     group = parser.add_argument_group("counting pairs")
-    group.add_argument("--geometry", choices=GEOMETRIES, default="3d", help="default: 3d")
+    group.add_argument(
+        "--geometry", choices=GEOMETRIES, default="3d", help="the kind of window; default: 3d"
+    )
     group.add_argument(
         "--line-of-sight",
         choices=LINES_OF_SIGHT,
         default="midpoint",
-        help="default: midpoint; x, y and z are fixed axes, for a box",
+        help="that of the multipoles; x, y and z are fixed axes, for a box; default: midpoint",
     )
-    group.add_argument("--ell-max", type=int, default=10, metavar="L", help="default: 10")
+    group.add_argument(
+        "--ell-max", type=int, default=10, metavar="L", help="the highest multipole; default: 10"
+    )
     group.add_argument(
         "--pairs",
         type=float,
@@ -76,8 +82,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"most pairs in one octave of separation; default: {MULTIPOLE_PAIRS:g} for one "
         f"tracer in 3d, or else {OTHER_PAIRS:g}",
     )
-    group.add_argument("--seed", type=int, default=0, help="of the subsampling; default: 0")
-    group.add_argument("--threads", type=int, metavar="N", help="default: all cores, up to 8")
+    group.add_argument(
+        "--seed", type=int, default=0, help="the seed of the subsampling; default: 0"
+    )
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="how many count pairs; default: all cores, up to 8"
+    )
 
     group = parser.add_argument_group("several tracers, in place of RANDOMS")
     group.add_argument(

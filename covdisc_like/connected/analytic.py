@@ -50,20 +50,24 @@ class AnalyticConnected:
 
     Parameters
     ----------
-    survey
+    survey : Window or PeriodicBox
         A window, as the estimator sees it, or a periodic box. A box has no longer modes.
-    bins
+    bins : Bins
         Bins in k, in h/Mpc.
-    linear
+    linear : LinearPower
         The linear matter power at the sample's redshift.
-    ells, mu_edges, ell_max
-        The multipoles; or, with `mu_edges`, the wedges of `WedgeCovariance`.
-    conventions
+    ells : sequence of int
+        The measured multipoles.
+    mu_edges : array of shape (wedge + 1,), optional
+        Asks for the wedges of `WedgeCovariance` in place of `ells`.
+    ell_max : int, optional
+        The last multipole that the wedges are rebuilt from, or None for sharp wedges.
+    conventions : EstimatorConventions, optional
         Where the estimator takes its shot noise and its normalisation from.
-    trispectrum
+    trispectrum : bool or str
         True adds the tree-level trispectrum, which overshoots for samples like BOSS. "damped" adds
         it with each of its two wavenumbers damped by the linear velocity dispersion.
-    cache
+    cache : bool, str or Path
         The cache's folder, True for the usual one, or False for none.
 
     Examples
@@ -140,20 +144,21 @@ class AnalyticConnected:
 
         Parameters
         ----------
-        b1, growth_rate
+        b1, growth_rate : float
             The linear bias and f, such that P(k, μ) = (b1 + f μ²)² P_L on large scales.
-        amplitude
+        amplitude : float
             A factor on P_L, such as the square of σ8 over that of the linear spectrum.
-        b2, b_g2
+        b2, b_g2 : float, optional
             The quadratic and tidal bias, in δ_g = b1 δ + b2 δ²/2 + b_g2 𝒢2. By default they are
             those of haloes with this b1.
-        linear
-            Another linear spectrum, to take the place of the first. Where that is integrated over
-            a third wavenumber, only the smooth part of the change is followed.
+        linear : LinearPower, optional
+            Another linear spectrum, to take the place of the first. Where that is integrated over a
+            third wavenumber, only the smooth part of the change is followed.
 
         Returns
         -------
-        The matrix, with shape (point, point).
+        array of shape (point, point)
+            In (Mpc/h)⁶.
         """
         bias = _checked_bias(b1, growth_rate, amplitude, b2, b_g2)
         matrix = self._total(self._regular, bias, amplitude, linear)
@@ -175,6 +180,15 @@ class AnalyticConnected:
         This is for the refreshes of a chain. It interpolates from a coarser grid in k, which moves
         the variance of the total by parts in a thousand. It works in single precision, which is too
         rough for a minimiser's finite differences.
+
+        Parameters
+        ----------
+        matrix : array of shape (point, point)
+            The covariance to add to, in (Mpc/h)⁶.
+        b1, growth_rate, amplitude, b2, b_g2 : float
+            The biases, f and the factor on the linear spectrum, as in a call.
+        linear : LinearPower, optional
+            Another linear spectrum, to take the place of the first.
         """
         bias = _checked_bias(b1, growth_rate, amplitude, b2, b_g2)
         matrix += self._total(self._quick_regular, bias, amplitude, linear)
@@ -191,18 +205,24 @@ class AnalyticConnected:
     ) -> dict[str, Array]:
         """The matrices that add up to what a call with the same parameters returns.
 
+        Two come from pairs of galaxies that share both their members, or one, at other wavevectors:
+        `shot_noise_power` and `shot_noise_bispectrum`. `beat_coupling` is the response of the power
+        to modes longer than the survey. `local_average` and `local_average_noise` are the change of
+        the normalisation, by those modes and by Poisson noise. `unsubtracted_shot_noise` is the
+        scatter of the galaxies' self pairs about what is subtracted for them. `trispectrum_snake`
+        and `trispectrum_star` are the two tree diagrams of the trispectrum, if it was asked for.
+
+        Parameters
+        ----------
+        b1, growth_rate, amplitude, b2, b_g2 : float
+            The biases, f and the factor on the linear spectrum, as in a call.
+        linear : LinearPower, optional
+            Another linear spectrum, to take the place of the first.
+
         Returns
         -------
-        shot_noise_power, shot_noise_bispectrum
-            Two pairs of galaxies that share both their members, or one, at other wavevectors.
-        beat_coupling
-            The response of the power to modes longer than the survey.
-        local_average, local_average_noise
-            The change of the normalisation, by those modes and by Poisson noise.
-        unsubtracted_shot_noise
-            The scatter of the galaxies' self pairs about what is subtracted for them.
-        trispectrum_snake, trispectrum_star
-            The two tree diagrams of the trispectrum, if it was asked for.
+        dict of arrays of shape (point, point)
+            Each term under its name, in (Mpc/h)⁶.
         """
         bias = _checked_bias(b1, growth_rate, amplitude, b2, b_g2)
         given = self._ingredients(self._regular, bias, amplitude, linear)

@@ -26,8 +26,26 @@ def connected_wedges(
 ) -> Array:
     """The connected covariance of the wedges of `WedgeCovariance`, in some of the stored bins.
 
-    The multipoles that it does not hold are taken to have no connected part. `with_analytic` says
-    that the result will be added to the analytic part, which suits only one fitted beyond that.
+    The multipoles that the stored part does not hold are taken to have no connected part.
+
+    Parameters
+    ----------
+    connected : ConnectedCovariance
+        The connected part of the multipoles.
+    bins : Bins
+        The shells of k, in h/Mpc. Each must be one of those of `connected`.
+    mu_edges : array of shape (wedge + 1,)
+        The edges of the wedges, as rising values of |μ| from 0 to 1.
+    ell_max : int, optional
+        The last multipole that the wedges are rebuilt from, or None for sharp wedges.
+    with_analytic : bool
+        Says that the result will be added to the analytic part. That suits only a part which was
+        fitted beyond it.
+
+    Returns
+    -------
+    array of shape (wedge × bin, wedge × bin)
+        In (Mpc/h)⁶.
     """
     connected.check_use(with_analytic=with_analytic)
     filters = wedge_filters(mu_edges, ell_max)

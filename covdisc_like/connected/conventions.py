@@ -24,20 +24,21 @@ class EstimatorConventions:
 
     Below, α is the weighted number of galaxies that were found over that of the randoms.
 
+    Either source may instead be a number: the power of the number of galaxies as which that sum
+    grows.
+
     Parameters
     ----------
-    shot_noise_from
+    shot_noise_from : str or float
         "galaxies": it subtracts Σ w² over the galaxies, plus α² Σ w² over the randoms, as pypower
         and nbodykit do. "randoms": it subtracts (1 + α) α Σ w² over the randoms. "fixed": it
         subtracts the same number from every normalised spectrum, or nothing.
-    normalisation_from
+    normalisation_from : str or float, optional
         "randoms": it divides by α Σ n̄w² over the randoms, as nbodykit does for a survey.
-        "galaxies": it divides by Σ n̄w² over the galaxies. "product": it divides by the integral
-        of the galaxies' density times α times the randoms', as pypower does, or by N²/V in a
-        periodic box. "fixed": it divides by the same number in every realisation. The default is
-        "randoms" for a survey and "product" for a box.
-
-    Either may instead be a number: the power of the number of galaxies as which that sum grows.
+        "galaxies": it divides by Σ n̄w² over the galaxies. "product": it divides by the integral of
+        the galaxies' density times α times the randoms', as pypower does, or by N²/V in a periodic
+        box. "fixed": it divides by the same number in every realisation. The default is "randoms"
+        for a survey and "product" for a box.
     """
 
     shot_noise_from: str | float = "galaxies"
@@ -51,14 +52,36 @@ class EstimatorConventions:
             object.__setattr__(self, "normalisation_from", source)
 
     def normalisation_powers(self, *, periodic: bool) -> tuple[float, float]:
-        """(a, b) such that the normalisation goes as (Σ n̄w²)^a (Σ 1)^b, over the galaxies."""
+        """How the normalisation responds to the galaxies that were found.
+
+        Parameters
+        ----------
+        periodic : bool
+            Whether the survey is a periodic box, which sets the default normalisation.
+
+        Returns
+        -------
+        (float, float)
+            (a, b) such that it goes as (Σ n̄w²)^a (Σ 1)^b, with both sums over the galaxies.
+        """
         source = self.normalisation_from
         if source is None:
             source = "product" if periodic else "randoms"
         return _NORMALISATION_POWERS[source] if isinstance(source, str) else (0.0, source)
 
     def shot_noise_powers(self, *, periodic: bool) -> tuple[float, float] | None:
-        """The same for what is subtracted before normalising; None if that is the self pairs."""
+        """How the shot noise that is subtracted before normalising responds to the galaxies.
+
+        Parameters
+        ----------
+        periodic : bool
+            Whether the survey is a periodic box, which sets the default normalisation.
+
+        Returns
+        -------
+        (float, float) or None
+            (a, b) as in `normalisation_powers`, or None if the self pairs are subtracted.
+        """
         source = self.shot_noise_from
         if not isinstance(source, str):
             return 0.0, source

@@ -40,16 +40,29 @@ def connected_for_xi(
 
     Parameters
     ----------
-    window, linear, cache
-        As in `AnalyticConnected`.
-    b1, growth_rate, amplitude, b2, b_g2
-        As in a call of it.
-    ells
+    window : Window
+        The survey's window.
+    linear : LinearPower
+        The linear matter power at the sample's redshift.
+    b1 : float
+        The linear bias.
+    growth_rate : float
+        f, such that P(k, μ) = (b1 + f μ²)² P_L on large scales.
+    amplitude : float
+        A factor on the linear spectrum P_L.
+    b2 : float, optional
+        The quadratic bias. By default it is that of haloes with this b1.
+    b_g2 : float, optional
+        The tidal bias. By default it is that of haloes with this b1.
+    ells : sequence of int
         The multipoles that get a connected part. They must include those asked of ξ.
+    cache : bool, str or Path
+        The folder of cached results: True for the usual one, or False for none.
 
     Returns
     -------
-    The factors of the matrix, with the linear monopole.
+    ConnectedCovariance
+        The factors of the matrix, with the linear monopole.
     """
     ells = checked_ells(ells)
     part = AnalyticConnected(

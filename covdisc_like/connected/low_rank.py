@@ -27,11 +27,21 @@ _MAX_AUTOMATIC_RANK = 20
 
 @dataclass(frozen=True, eq=False)
 class ConnectedCovariance:
-    """The matrix Σ_r f_r f_rᵀ, for `factors` f of shape (rank, ell, bin).
+    """A connected covariance of low rank: the matrix Σ_r f_r f_rᵀ.
 
-    `monopole` is the unconvolved P_0 of the mocks at the bin centres. With it the matrix can
-    follow another power spectrum, as P_0(k) P_0(k'). `beyond_analytic` says that it was fitted to
-    what `AnalyticConnected` leaves, and so must be added to that.
+    Parameters
+    ----------
+    bins : Bins
+        The shells of k, in h/Mpc.
+    ells : tuple of int
+        The multipoles.
+    factors : array of shape (rank, ell, bin)
+        The vectors f_r, in (Mpc/h)³.
+    monopole : array of shape (bin,)
+        The unconvolved P_0 of the mocks at the bin centres, in (Mpc/h)³. With it the matrix can
+        follow another power spectrum, as P_0(k) P_0(k').
+    beyond_analytic : bool
+        Whether it was fitted to what `AnalyticConnected` leaves, and so must be added to that.
     """
 
     bins: Bins
@@ -52,15 +62,23 @@ class ConnectedCovariance:
 
     @property
     def rank(self) -> int:
+        """The number of factors."""
         return len(self.factors)
 
     @property
     def matrix(self) -> Array:
+        """The covariance, with shape (ell × bin, ell × bin), in (Mpc/h)⁶."""
         factors = self.factors.reshape(self.rank, len(self.ells) * len(self.bins))
         return factors.T @ factors
 
     def check_use(self, *, with_analytic: bool) -> None:
-        """Refuse a use that would leave out the analytic connected part, or count it twice."""
+        """Refuse a use that would leave out the analytic connected part, or count it twice.
+
+        Parameters
+        ----------
+        with_analytic : bool
+            Whether the analytic part will be added as well.
+        """
         if self.beyond_analytic and not with_analytic:
             raise InputError(
                 "The stored connected part holds only what the analytic one leaves, so it is too "
@@ -73,7 +91,20 @@ class ConnectedCovariance:
             )
 
     def restricted(self, bins: Bins, ells: Sequence[int]) -> "ConnectedCovariance":
-        """The part for some of the bins and multipoles. Any that it lacks are refused."""
+        """The part for some of the bins and multipoles. Any that it lacks are refused.
+
+        Parameters
+        ----------
+        bins : Bins
+            The shells of k to keep, in h/Mpc.
+        ells : sequence of int
+            The multipoles to keep.
+
+        Returns
+        -------
+        ConnectedCovariance
+            The smaller part, with the same rank.
+        """
         if missing := [ell for ell in ells if ell not in self.ells]:
             raise InputError(
                 f"The connected part covers the multipoles {list(self.ells)}, not {missing}. "
@@ -115,19 +146,31 @@ def fit_connected(
 
     Parameters
     ----------
-    mock_covariance : (point, point)
-        The sample covariance of the mocks, ordered by multipole, then by bin.
-    window, power, bins, ells, equations
-        As in `MultipoleCovariance`. The power is that of the mocks.
-    n_mocks, rank
-        Without a `rank`, components are kept while they stand clear of the noise of `n_mocks`.
-    analytic : (point, point)
+    mock_covariance : array of shape (point, point)
+        The sample covariance of the mocks in (Mpc/h)⁶, ordered by multipole, then by bin.
+    window : Window
+        The survey's window.
+    power : Power
+        The mocks' unconvolved multipoles without shot noise, in (Mpc/h)³.
+    bins : Bins
+        The shells of k, in h/Mpc.
+    ells : sequence of int
+        The measured multipoles.
+    n_mocks : int, optional
+        The number of mocks. Without a `rank`, components are kept while they stand clear of the
+        noise of so many.
+    rank : int, optional
+        The number of components to keep.
+    analytic : array of shape (point, point), optional
         The matrix of `AnalyticConnected` for the mocks. It is added to C, so that only what it
         leaves is fitted, and the result is marked `beyond_analytic`.
+    equations : str, optional
+        "paper" for the paper's equations. By default, the best that the window holds.
 
     Returns
     -------
-    The fitted part.
+    ConnectedCovariance
+        The fitted part.
     """
     ells = checked_ells(ells)
     size = len(ells) * len(bins)

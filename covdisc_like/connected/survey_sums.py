@@ -36,7 +36,15 @@ _MOMENTS = np.array([[_ONE, _NU2], [_NU2, _NU4]])
 
 
 class PeriodicBox(NamedTuple):
-    """A periodic box, by its `volume` and its `shot_noise` 1/n̄, both in (Mpc/h)³."""
+    """A periodic box, which stands in place of a window.
+
+    Parameters
+    ----------
+    volume : float
+        In (Mpc/h)³.
+    shot_noise : float
+        1/n̄, in (Mpc/h)³.
+    """
 
     volume: float
     shot_noise: float

@@ -31,19 +31,21 @@ def angular_power_covariance(
 
     Parameters
     ----------
-    window
+    window : AngularWindow or TracerWindows
         Of one tracer or several, on the sky.
-    power
-        The unmasked C(ℓ) without noise, as `Power(ell, [c_ell], ells=(0,))`; for several tracers,
-        as in `cross_power_covariance`.
-    bins
+    power : Power or dict of Power
+        The unmasked C(ℓ) without noise, in steradians, as `Power(ell, [c_ell], ells=(0,))`. For
+        several tracers it maps each pair of names to its own.
+    bins : Bins
         The rings of ℓ.
-    spectra
-        For several tracers, as in `cross_power_covariance`, whose order the result then has.
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured, in the order of the result. By default,
+        all that overlap.
 
     Returns
     -------
-    The matrix (bin, bin).
+    array of shape (spectrum × bin, spectrum × bin)
+        The covariance, in steradians squared. One tracer has one spectrum.
     """
     survey, pairs = _survey(window, power, bins, spectra)
     return warn_unless_positive(contract(survey, band_powers(survey, bins, pairs)))
@@ -58,14 +60,20 @@ def angular_correlation_covariance(
 
     Parameters
     ----------
-    window, power, spectra
-        As for `angular_power_covariance`.
-    bins
+    window : AngularWindow or TracerWindows
+        Of one tracer or several, on the sky.
+    power : Power or dict of Power
+        The unmasked C(ℓ) without noise, in steradians, as for `angular_power_covariance`.
+    bins : Bins
         The rings of θ, in radians.
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured, in the order of the result. By default,
+        all that overlap.
 
     Returns
     -------
-    The matrix (bin, bin).
+    array of shape (spectrum × bin, spectrum × bin)
+        The covariance, which has no unit. One tracer has one spectrum.
     """
     if bins.upper[-1] > np.pi:
         raise InputError(f"The bins in θ are in radians, but run to {bins.upper[-1]:g}.")

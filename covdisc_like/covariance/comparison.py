@@ -45,6 +45,7 @@ class CovarianceComparison:
     p_value : float
         How often noise alone makes the KL divergence or an extreme eigenvalue as unusual.
     n_mocks : int
+        The number of mocks.
     """
 
     kl: float
@@ -74,7 +75,14 @@ class CovarianceComparison:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """Everything, as values that JSON can hold."""
+        """Everything, as values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The attributes, with `n_points`, the `threshold` of the test and whether the two
+            matrices are `consistent`.
+        """
         plain = {
             "eigenvalues": self.eigenvalues.tolist(),
             "eigenvalue_range": list(self.eigenvalue_range),
@@ -112,6 +120,7 @@ def compare_covariances(
     Returns
     -------
     CovarianceComparison
+        The statistics, what noise alone would give for them, and the verdict.
     """
     size = len(np.atleast_1d(covariance))
     own = frozen_array(covariance, "The covariance", shape=(size, size))

@@ -40,23 +40,24 @@ def cross_power_covariance(
 
     Parameters
     ----------
-    window
+    window : TracerWindows or Window
         Of several tracers or one, in three dimensions.
-    power
+    power : dict of Power, or Power
         Maps pairs of tracers, such as ("lrg", "elg"), to their unconvolved spectra without shot
-        noise. One tracer needs only its `Power`.
-    bins
+        noise, in (Mpc/h)³. One tracer needs only its `Power`.
+    bins : Bins
         The shells of k, in h/Mpc.
-    ells
+    ells : sequence of int
         The measured multipoles.
-    spectra
+    spectra : list of (str, str), optional
         The pairs that were measured; by default, all that overlap.
-    equations
+    equations : str, optional
         "paper" to leave out the effective power, which only one tracer's version 2 window gives.
 
     Returns
     -------
-    The matrix (spectrum × ell × bin, the same), in (Mpc/h)⁶.
+    array of shape (spectrum × ell × bin, spectrum × ell × bin)
+        In (Mpc/h)⁶.
     """
     windows, filters = as_tracer_windows(window, "3d"), multipole_filters(ells)
     pairs = chosen_spectra(windows, spectra)

@@ -23,14 +23,15 @@ def cumulative_signal_to_noise(signal: ArrayLike, covariance: ArrayLike) -> Arra
 
     Parameters
     ----------
-    signal : (bin,) or (component, bin)
+    signal : array of shape (bin,) or (component, bin)
         P, of one multipole or wedge, or of several taken together.
-    covariance : (point, point)
-        C, ordered by component, then by bin.
+    covariance : array of shape (point, point)
+        C, in the square of the unit of P, ordered by component, then by bin.
 
     Returns
     -------
-    The ratios, with shape (bin,).
+    array of shape (bin,)
+        The signal-to-noise ratio up to each bin.
     """
     rows = np.atleast_2d(signal)
     rows = frozen_array(rows, "The signal", shape=rows.shape[-2:])
@@ -52,12 +53,13 @@ def one_shape(window: Window) -> Window:
 
     Parameters
     ----------
-    window
+    window : Window
         A measured window.
 
     Returns
     -------
-    The simpler window.
+    Window
+        The simpler window.
     """
     shot_noise, volume = window.shot_noise, window.volumes.signal
     return replace(

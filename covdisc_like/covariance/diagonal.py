@@ -32,14 +32,18 @@ class DiagonalCovariance(CovarianceKernel):
 
     Parameters
     ----------
-    volumes
+    volumes : float, or three of them
         V_W, V_× and V_S in (Mpc/h)³, or one number for a periodic box, where the result is exact.
-    shot_noise
+    shot_noise : float
         P_shot, in (Mpc/h)³.
-    bins, ells, power_ells
-        As for `MultipoleCovariance`.
-    mu_edges : (wedge + 1,)
+    bins : Bins
+        The shells of k, in h/Mpc.
+    ells : sequence of int
+        The measured multipoles.
+    mu_edges : array of shape (wedge + 1,), optional
         Asks for sharp wedges in place of `ells`.
+    power_ells : sequence of int
+        The multipoles of the unconvolved power that enter.
     """
 
     def __init__(
@@ -91,14 +95,25 @@ class DiagonalCovariance(CovarianceKernel):
 
         Parameters
         ----------
-        window, equations, cache
-            As for `MultipoleCovariance`. The paper's equations take `window.volumes`.
-        bins, ells, mu_edges, power_ells
-            As for the class.
+        window : Window
+            The survey's window.
+        bins : Bins
+            The shells of k, in h/Mpc.
+        ells : sequence of int
+            The measured multipoles.
+        mu_edges : array of shape (wedge + 1,), optional
+            Asks for sharp wedges in place of `ells`.
+        power_ells : sequence of int
+            The multipoles of the unconvolved power that enter.
+        equations : str, optional
+            "paper" takes `window.volumes` and the plain power, whatever the window's version.
+        cache : bool, str or Path
+            The folder of cached results: True for the usual one, or False for none.
 
         Returns
         -------
-        The kernel.
+        DiagonalCovariance
+            The kernel, to be called with a `Power`.
         """
         effective_power = chosen_effective_power(window, equations, edges=False)
         volumes = window.volumes if effective_power is None else outline_volumes(window)
@@ -109,6 +124,19 @@ class DiagonalCovariance(CovarianceKernel):
         return kernel
 
     def from_nodes(self, power: Array) -> Array:
+        """The covariance for a power that is already known at the wavenumbers `nodes`.
+
+        Parameters
+        ----------
+        power : array of shape (power ell, bin, node)
+            The power there, in (Mpc/h)³. If the kernel has an effective power, it must have been
+            applied.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In (Mpc/h)⁶.
+        """
         at_mu = np.tensordot(power, self._legendre, axes=(0, 0))
         signal, cross, noise = self._terms
         variance = np.einsum("in,inm->im", self._weights, (signal * at_mu + cross) * at_mu + noise)

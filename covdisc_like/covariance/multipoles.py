@@ -60,28 +60,28 @@ class MultipoleCovariance(CovarianceKernel):
 
     Parameters
     ----------
-    window
+    window : Window
         The survey's window, after `Window.for_estimator` if the estimator has its own W0 or S0.
-    bins
+    bins : Bins
         The shells of k, in h/Mpc.
-    ells
+    ells : sequence of int
         The measured multipoles.
-    power_ells
+    power_ells : sequence of int
         The multipoles of the power that enter.
-    mixing : (component, ell)
+    mixing : array of shape (component, ell), optional
         Asks for the covariance of these combinations of `ells` instead.
-    tolerance
+    tolerance : float
         The variation of the power inside a bin is followed for neighbouring bins only, as far out
         as it takes to bring the generalised eigenvalues of a trial spectrum this close to 1. With
         0, nothing is left out.
-    equations
+    equations : str, optional
         "paper" for the equation above. None for the best that the window holds.
-    cache
+    cache : bool, str or Path
         A folder for the kernel, True for the default one, or False for none.
 
     Attributes
     ----------
-    curved
+    curved : bool
         Whether each point has its own line of sight.
     """
 
@@ -139,6 +139,19 @@ class MultipoleCovariance(CovarianceKernel):
         self._has_warned = False
 
     def from_nodes(self, power: Array) -> Array:
+        """The covariance for a power that is already known at the wavenumbers `nodes`.
+
+        Parameters
+        ----------
+        power : array of shape (power ell, bin, node)
+            The power there, in (Mpc/h)³. If the kernel has an effective power, it must have been
+            applied.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In (Mpc/h)⁶.
+        """
         coefficients = self._coefficients_of(power)
         if self._refresh_form is not None:
             return self._refresh_form(coefficients)
@@ -157,7 +170,13 @@ class MultipoleCovariance(CovarianceKernel):
         return safe
 
     def for_refreshes(self) -> Self:
-        """The kernel in single precision and, for a version 2 window, at 5 times the tolerance."""
+        """The kernel in single precision and, for a version 2 window, at 5 times the tolerance.
+
+        Returns
+        -------
+        MultipoleCovariance
+            A faster kernel for the refreshes of a chain, or this one if it needs full precision.
+        """
         if self._is_delicate:
             return self
         # Between refreshes the kernel leaves the processor's cache, so its size sets their cost.

@@ -52,25 +52,30 @@ def projected_power_covariance(
 
     Parameters
     ----------
-    window
+    window : Window, ProjectedWindow or TracerWindows
         In three dimensions, or projected if there are no `ells`.
-    power, spectra
-        As for `cross_power_covariance`.
-    bins
+    power : Power or dict of Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³. For several tracers it maps each
+        pair of names to its own.
+    bins : Bins
         The rings and shells of k, in h/Mpc.
-    ells
+    ells : sequence of int
         The multipoles that follow P_⊥.
-    projected_window
-        Q_⊥ from pair counts. By default the multipoles of `window` are integrated along the line
-        of sight.
-    multipole_spectra
-        The pairs of tracers whose multipoles were measured; by default, `spectra`.
-    equations
+    projected_window : ProjectedWindow or TracerWindows, optional
+        Q_⊥ from pair counts. By default the multipoles of `window` are integrated along the line of
+        sight.
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured, in the order of the result. By default,
+        all that overlap.
+    multipole_spectra : list of (str, str), optional
+        The pairs of tracers whose multipoles were measured. By default they are `spectra`.
+    equations : str, optional
         "paper" to leave out the dilution by holes, which a version 2 `window` gives.
 
     Returns
     -------
-    The matrix (point, point), in (Mpc/h)⁶.
+    array of shape (point, point)
+        In (Mpc/h)⁶.
     """
     joint = _Joint.of(
         window, projected_window, power, bins, ells, spectra, multipole_spectra, band_powers
@@ -97,16 +102,32 @@ def projected_xi_covariance(
 
     Parameters
     ----------
-    window, power, ells, projected_window, spectra, multipole_spectra, equations
-        As for `projected_power_covariance`.
-    bins
+    window : Window, ProjectedWindow or TracerWindows
+        In three dimensions, or projected if there are no `ells`.
+    power : Power or dict of Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³. For several tracers it maps each
+        pair of names to its own.
+    bins : Bins
         The rings and shells of s, in Mpc/h.
-    connected
-        As for `xi_covariance`.
+    ells : sequence of int
+        The multipoles that follow ξ_⊥.
+    projected_window : ProjectedWindow or TracerWindows, optional
+        Q_⊥ from pair counts. By default the multipoles of `window` are integrated along the line of
+        sight.
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured, in the order of the result. By default,
+        all that overlap.
+    multipole_spectra : list of (str, str), optional
+        The pairs of tracers whose multipoles were measured. By default they are `spectra`.
+    connected : ConnectedCovariance, optional
+        A connected part of the power spectrum's covariance, which is carried over and added.
+    equations : str, optional
+        "paper" to leave out the dilution by holes, which a version 2 `window` gives.
 
     Returns
     -------
-    The matrix (point, point).
+    array of shape (point, point)
+        The covariance, which has no unit.
     """
     joint = _Joint.of(
         window, projected_window, power, bins, ells, spectra, multipole_spectra, pair_counts

@@ -39,20 +39,27 @@ def unbinned_covariance(
     k lies within `k_range`, a `log_step` apart in ln k. The values are those at the points while
     k × `log_step` × the size of the survey is below about π, and are smoothed over a step beyond.
 
+    It is the equation of `MultipoleCovariance` before the average over shells (section 2.2 of the
+    paper), by the quadrature of section 3.
+
     Parameters
     ----------
-    window, power, ells
-        As for `MultipoleCovariance` under the paper's equations.
-    k_range
+    window : Window
+        The survey's window.
+    power : Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³.
+    k_range : (float, float)
         The least and the greatest k, in h/Mpc.
-    log_step
+    ells : sequence of int
+        The measured multipoles.
+    log_step : float
         The step in ln k, at most 0.1.
 
     Returns
     -------
-    k : (k,)
+    k : array of shape (k,)
         In h/Mpc.
-    covariance : (ell × k, ell × k)
+    covariance : array of shape (ell × k, ell × k)
         In (Mpc/h)⁶.
     """
     low, high = k_range
@@ -79,16 +86,26 @@ def double_bessel_covariance(
 ) -> Array:
     """The unbinned covariance averaged in `bins` by splines, as Li et al. (2019) compute it.
 
+    This is the method of sections 2.5 and 3 of the paper. It is a slow check of
+    `MultipoleCovariance` under the paper's equations.
+
     Parameters
     ----------
-    window, power, bins, ells
-        As for `MultipoleCovariance` under the paper's equations, of which this is a slow check.
-    log_step
+    window : Window
+        The survey's window.
+    power : Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³.
+    bins : Bins
+        The shells of k, in h/Mpc.
+    ells : sequence of int
+        The measured multipoles.
+    log_step : float, optional
         The step in ln k. The default resolves both the bins and the window at the highest k.
 
     Returns
     -------
-    The matrix (ell × bin, ell × bin), in (Mpc/h)⁶.
+    array of shape (ell × bin, ell × bin)
+        In (Mpc/h)⁶.
     """
     ells = checked_ells(ells)
     check_matrix_size(len(bins), len(ells))

@@ -35,12 +35,20 @@ class WedgeCovariance(CovarianceKernel):
 
     Parameters
     ----------
-    window, bins, power_ells, equations, cache
-        As for `MultipoleCovariance`.
-    mu_edges : (wedge + 1,)
+    window : Window
+        The survey's window.
+    bins : Bins
+        The shells of k, in h/Mpc.
+    mu_edges : array of shape (wedge + 1,)
         Rising values of |μ| from 0 to 1.
-    ell_max
+    power_ells : sequence of int
+        The multipoles of the unconvolved power that enter.
+    ell_max : int, optional
         The last multipole that the wedges are rebuilt from, or None for sharp wedges.
+    equations : str, optional
+        "paper" for the paper's equations. By default, the best that the window holds.
+    cache : bool, str or Path
+        The folder of cached results: True for the usual one, or False for none.
     """
 
     def __init__(
@@ -81,7 +89,32 @@ class WedgeCovariance(CovarianceKernel):
         self.nodes = self._kernel.nodes
 
     def from_nodes(self, power: Array) -> Array:
+        """The covariance for a power that is already known at the wavenumbers `nodes`.
+
+        Parameters
+        ----------
+        power : array of shape (power ell, bin, node)
+            The power there, in (Mpc/h)³. If the kernel has an effective power, it must have been
+            applied.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In (Mpc/h)⁶.
+        """
         return self._kernel.from_nodes(power)
 
     def __call__(self, power: Power) -> Array:
+        """The covariance for a table of the power, with a warning if it is not positive definite.
+
+        Parameters
+        ----------
+        power : Power
+            The unconvolved multipoles without shot noise, in (Mpc/h)³.
+
+        Returns
+        -------
+        array of shape (wedge × bin, wedge × bin)
+            In (Mpc/h)⁶.
+        """
         return warn_unless_positive(super().__call__(power))

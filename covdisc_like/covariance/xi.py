@@ -46,25 +46,27 @@ def xi_covariance(
 
     Parameters
     ----------
-    window
+    window : Window or TracerWindows
         Of one tracer or several, in three dimensions.
-    power
-        The unconvolved multipoles without shot noise; for several tracers, as in
-        `cross_power_covariance`.
-    bins
+    power : Power or dict of Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³. For several tracers it maps each
+        pair of names to its own.
+    bins : Bins
         The shells of s, in Mpc/h.
-    ells
+    ells : sequence of int
         The measured multipoles.
-    spectra
-        For several tracers, as in `cross_power_covariance`, whose order the result then has.
-    connected
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured. The result is ordered by them first. By
+        default, all that overlap.
+    connected : ConnectedCovariance, optional
         A connected part of the power spectrum's covariance, which is carried over and added.
-    equations
+    equations : str, optional
         "paper" to leave out the effective power. None for the best that the window holds.
 
     Returns
     -------
-    The matrix (ell × bin, ell × bin).
+    array of shape (ell × bin, ell × bin)
+        The covariance, which has no unit.
     """
     return _covariance(
         window, power, bins, multipole_filters(ells), spectra, connected, equations, ells
@@ -89,16 +91,29 @@ def xi_wedge_covariance(
 
     Parameters
     ----------
-    window, power, bins, spectra, connected, equations
-        As for `xi_covariance`.
-    mu_edges : (wedge + 1,)
+    window : Window or TracerWindows
+        Of one tracer or several, in three dimensions.
+    power : Power or dict of Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³. For several tracers it maps each
+        pair of names to its own.
+    bins : Bins
+        The shells of s, in Mpc/h.
+    mu_edges : array of shape (wedge + 1,)
         Rising values of |μ| from 0 to 1.
-    ell_max
+    ell_max : int, optional
         The last multipole that the wedges are rebuilt from, or None for sharp wedges.
+    spectra : list of (str, str), optional
+        For several tracers, the pairs that were measured. The result is ordered by them first. By
+        default, all that overlap.
+    connected : ConnectedCovariance, optional
+        A connected part of the power spectrum's covariance, which is carried over and added.
+    equations : str, optional
+        "paper" for the paper's equations. By default, the best that the window holds.
 
     Returns
     -------
-    The matrix (wedge × bin, wedge × bin).
+    array of shape (wedge × bin, wedge × bin)
+        The covariance, which has no unit.
     """
     return _covariance(
         window, power, bins, wedge_filters(mu_edges, ell_max), spectra, connected, equations

@@ -75,28 +75,29 @@ def emulate(
 
     Parameters
     ----------
-    source
+    source : str or Path
         The file of a Cobaya input in which one or more samples have `fit: direct`.
-    folder
+    folder : str or Path
         For emulator.npz; emulated.yaml, which samples with it; and reweight.yaml, which corrects
         that chain with the exact codes. A later call takes up the finished points in `points/`.
-    tolerance
+    tolerance : float
         The rms error of ln L over the posterior that the emulator must stay under.
-    reach
+    reach : float
         The size of its region: for a Gaussian posterior, that leaves out the same probability as
         this many standard deviations each way do in one dimension.
-    max_points
+    max_points : int
         Give up once the exact codes have run at this many points.
-    processes
+    processes : int, optional
         How many run the exact codes. The default is one for each core. Under MPI the ranks do.
-    overwrite
+    overwrite : bool
         Whether to replace an earlier emulator. A file that the input reads is never replaced.
-    progress
+    progress : callable
         Called with a line of text after each stage.
 
     Returns
     -------
     EmulatorReport
+        What the training reached. The emulator is written only if it met the tolerance.
     """
     _check_settings(tolerance, reach, max_points, processes)
     path = resolve_path(source, what="The Cobaya input").resolve()

@@ -36,11 +36,11 @@ class SyntheticRandoms:
 
     Attributes
     ----------
-    ra, dec, z, nbar, weight : (random,)
+    ra, dec, z, nbar, weight : array of shape (random,)
         Positions in degrees, redshifts, n̄ in (h/Mpc)³ and FKP weights.
-    n_galaxies
+    n_galaxies : float
         The number of galaxies that they stand for.
-    area, omega_m
+    area, omega_m : float
         The footprint's square degrees, and the flat fiducial Ωm.
     """
 
@@ -67,7 +67,15 @@ class SyntheticRandoms:
         return RandomsChunk(positions, self.nbar, self.weight, np.ones(len(positions)))
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a text catalogue, whose header has the numbers that `covdisc window` needs."""
+        """Write a text catalogue, whose header has the numbers that `covdisc window` needs.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
         if str(path).lower().removesuffix(".gz").endswith((".fits", ".fit")):
             raise InputError(f"The catalogue is written as text, so {path} should end in .txt.")
         write_table(
@@ -124,6 +132,7 @@ def make_randoms(
     Returns
     -------
     SyntheticRandoms
+        The catalogue, with the number of galaxies that it stands for.
     """
     _check_numbers(omega_m, fkp_p0, count, seed)
     if isinstance(nz, str | os.PathLike):

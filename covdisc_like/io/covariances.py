@@ -14,7 +14,7 @@ def read_covariance(path: PathLike) -> StoredCovariance:
 
     Parameters
     ----------
-    path
+    path : str or Path
         A matrix as text or .npy, a list of `i j value`, or a file of lsstypes or of Beutler.
 
     Returns

@@ -37,9 +37,22 @@ _MEASUREMENTS = ("measurement", "correlation-function")
 
 
 def describe_file(path: PathLike, *, kind: str | None = None, **options: Any) -> dict[str, str]:
-    """Read a file as its `kind` (by default, as what it seems to be), and summarise it.
+    """Read a file and summarise it, as `covdisc info` does.
 
-    `options` go to `read_measurement`; randoms take `names`.
+    Parameters
+    ----------
+    path : str or Path
+        The file to read.
+    kind : str, optional
+        What to read it as, such as "measurement", "window" or "covariance". By default, it is read
+        as what it seems to be.
+    options : keyword arguments
+        For a measurement, the options of `read_measurement`. Randoms take `names`.
+
+    Returns
+    -------
+    dict of str
+        Each fact under its name, in the order in which the command prints them.
     """
     source = resolve_path(path, what="The file")
     others: list[str] = []

@@ -38,39 +38,40 @@ def read_measurement(
     subtract_shot_noise: bool | None = None,
     quantity: str = POWER,
 ) -> Measurement:
-    """Read measured multipoles or wedges, in any of the formats of docs/formats.md.
+    """Read measured multipoles or wedges, in any of the formats that the manual lists.
 
     Empty bins and odd multipoles are dropped, and wedges of negative μ are folded over.
 
     Parameters
     ----------
-    path
+    path : str or Path
         The file.
-    bins
+    bins : Bins, optional
         The edges in h/Mpc of a file that lacks them. They may also select rows, or merge them by
         mode count.
-    rebin
+    rebin : int
         Merge this many neighbouring bins.
-    ells
+    ells : sequence of int, optional
         Select multipoles. If it has an entry for each unlabelled column or block, it says which
         they are.
-    mu_edges : (wedge + 1,)
+    mu_edges : array of shape (wedge + 1,), optional
         Say that the values are wedges with these edges.
-    names
+    names : sequence of str, optional
         A name for every column, in order.
-    shot_noise
+    shot_noise : float, optional
         In (Mpc/h)³. It is reported in place of the file's value, and is what is subtracted if the
         file states none.
-    subtract_shot_noise
+    subtract_shot_noise : bool, optional
         By default it is subtracted where the format or the header says that it is still in.
-    quantity
-        "power", or "xi" for a correlation function, whose `bins` are in Mpc/h and which has no
-        shot noise. A file of the other kind is refused.
+    quantity : str
+        "power", or "xi" for a correlation function, whose `bins` are in Mpc/h and which has no shot
+        noise. A file of the other kind is refused.
 
     Returns
     -------
     Measurement
-        With `values` of shape (component, bin), without shot noise.
+        Its `values` have shape (component, bin) and no shot noise, in (Mpc/h)³ for a power
+        spectrum. It also has their `bins`, and `ells` or `mu_edges`.
     """
     source = resolve_path(path, what="The data")
     if not isinstance(rebin, Integral) or rebin < 1:

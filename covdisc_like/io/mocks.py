@@ -40,10 +40,23 @@ class Mocks:
 def read_mocks(
     paths: PathLike | Iterable[PathLike], *, bins: Bins | None = None, rebin: int = 1
 ) -> Mocks:
-    """Read one stack, or several files that each hold one mock's measurement.
+    """Read one stack of mocks, or several files that each hold one mock's measurement.
 
-    A stack is a .npy of shape (mock, ell, k) or (mock, n), or a text table with a row for each
-    mock. `bins` and `rebin` apply to measurements, as in `read_measurement`.
+    Parameters
+    ----------
+    paths : str, Path or a list of them
+        The files. A stack is a .npy of shape (mock, ell, k) or (mock, point), or a text table with
+        a row for each mock.
+    bins : Bins, optional
+        The edges in h/Mpc of measurements that lack them, as in `read_measurement`.
+    rebin : int
+        Merge this many neighbouring bins. A stack cannot be rebinned.
+
+    Returns
+    -------
+    Mocks
+        Its `spectra` have shape (mock, point), and its `covariance` is their unbiased sample
+        covariance.
     """
     files = resolve_paths(paths, what="The mocks")
     if len(files) > 1:

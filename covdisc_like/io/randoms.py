@@ -37,10 +37,19 @@ _BOUNDS = {
 class RandomsChunk:
     """Some of a catalogue's randoms, such that ∫ n̄ f d³x ≈ α_r Σ multiplicity · f.
 
-    α_r is the number of weighted galaxies over the catalogue's Σ multiplicity. `positions`, of
-    shape (n, 3), are in Mpc/h from the observer. `nbar` is the local mean density of weighted
-    galaxies, and `weight` is the estimator's w, such as the FKP weight. In an angular catalogue
-    the positions are unit vectors and `nbar` is per steradian.
+    α_r is the number of weighted galaxies over the catalogue's Σ multiplicity.
+
+    Parameters
+    ----------
+    positions : array of shape (random, 3)
+        In Mpc/h from the observer, or unit vectors in an angular catalogue.
+    nbar : array of shape (random,)
+        The local mean density of weighted galaxies, in (h/Mpc)³, or per steradian in an angular
+        catalogue.
+    weight : array of shape (random,)
+        The estimator's w, such as the FKP weight.
+    multiplicity : array of shape (random,)
+        How much each random counts, such as its completeness weight.
     """
 
     positions: Array
@@ -80,16 +89,40 @@ def read_randoms(
 ) -> Iterator[RandomsChunk]:
     """Read one catalogue, held in one file or several, as FITS or text.
 
-    Randoms with `z_range[0] <= z < z_range[1]` are kept and placed with a flat fiducial `omega_m`.
-    `cartesian` says that bare columns are x, y, z; `angular` keeps only the directions.
+    The columns of BOSS, eBOSS, DESI and Patchy are recognised.
 
-    BOSS, eBOSS, DESI and Patchy columns are recognised. `names` names every column in order.
-    `columns` maps a role (ra, dec, redshift, x, y, z, nbar, weight, completeness) to a column, to
-    a product such as "A*B", or to None for no column.
+    Parameters
+    ----------
+    paths : str, Path or a list of them
+        The files.
+    z_range : (min, max), optional
+        Keep the randoms with min <= z < max.
+    omega_m : float
+        Ωm of the flat fiducial cosmology, which turns redshifts into distances.
+    cartesian : bool
+        Says that columns without names are x, y and z, in Mpc/h.
+    angular : bool
+        Keep only the directions.
+    names : sequence of str, optional
+        A name for every column, in order.
+    columns : dict, optional
+        Maps a role (ra, dec, redshift, x, y, z, nbar, weight, completeness) to a column, to a
+        product such as "A*B", or to None for no column.
+    nbar : float, optional
+        One density for all the randoms, in (h/Mpc)³, or per steradian if `angular`. By default it
+        is the file's column, or else it is estimated from the radial distribution.
+    area, n_galaxies : float, optional
+        For that estimate: the footprint in square degrees, and the weighted number of galaxies.
+    fkp_p0 : float, optional
+        Makes the weight 1 / (1 + n̄ `fkp_p0`), with `fkp_p0` in (Mpc/h)³. By default the weight is
+        the file's column. If there is none, a warning says what was taken.
+    chunk_size : int
+        The most rows that are read at a time.
 
-    The density is `nbar` if given, or else the file's column, or else it is estimated from the
-    radial distribution, the `area` in square degrees and `n_galaxies`. The weight is
-    1 / (1 + n̄ `fkp_p0`) if that is given, or else the file's column, or else 1.
+    Returns
+    -------
+    iterator of RandomsChunk
+        The files are read as it is consumed. Make a list of it to use it twice.
     """
     files = resolve_paths(paths, what="The randoms")
     chosen = {role.lower(): name for role, name in (columns or {}).items()}

@@ -32,18 +32,19 @@ def read_window_matrix(
 
     Parameters
     ----------
-    path
+    path : str or Path
         The matrix, with a row for each observed point.
-    wide_angle
+    wide_angle : str or Path, optional
         A second matrix that acts on the theory first, such as Beutler's M.
-    k : (k,) or a file
+    k : array of shape (k,), str or Path, optional
         The theory's wavenumbers in h/Mpc, for a bare matrix whose header lacks `theory_k`.
-    ells, theory_ells
+    ells, theory_ells : sequence of int, optional
         The multipoles of a bare matrix's rows and of its columns; by default 0, 2, ...
 
     Returns
     -------
     WindowMatrix
+        Its `matrix`, of shape (ell, bin, theory ell, k), acts on the unconvolved power at its `k`.
         Its `aligned` method gives the rows for a measurement.
     """
     file = InputFile(resolve_path(path, what="The window matrix"))

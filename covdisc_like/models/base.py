@@ -13,7 +13,16 @@ from covdisc_like.numerics.arrays import Array
 
 
 class Geometry(NamedTuple):
-    """The growth rate f, and the true distances over the fiducial ones, both in Mpc/h."""
+    """What a model needs of the cosmology besides its linear spectrum.
+
+    Parameters
+    ----------
+    growth_rate : float
+        f = d ln D / d ln a.
+    alpha_par, alpha_perp : float
+        The true distances along and across the line of sight over the fiducial ones, with both in
+        Mpc/h.
+    """
 
     growth_rate: float
     alpha_par: float
@@ -22,10 +31,22 @@ class Geometry(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A nuisance parameter and its default prior; with no prior it is fixed at `value`.
+    """A nuisance parameter and its default prior. With no prior it is fixed at `value`.
 
-    `value` is where chains start and `step` is about its posterior width. `gaussian` is (mean,
-    standard deviation). A `linear` parameter can be marginalised analytically.
+    Parameters
+    ----------
+    value : float
+        Where chains start.
+    latex : str
+        Its label, without dollar signs.
+    step : float
+        About the width of its posterior.
+    uniform : (float, float), optional
+        The ends of a uniform prior.
+    gaussian : (float, float), optional
+        The mean and the standard deviation of a Gaussian prior.
+    linear : bool
+        Whether the power is linear in it, so that it can be marginalised analytically.
     """
 
     value: float
@@ -51,6 +72,13 @@ class Model(ABC):
 
     The caller keeps the result of each stage for as long as its inputs stand. A subclass takes
     its options as keyword-only arguments.
+
+    Parameters
+    ----------
+    k : array of shape (k,)
+        The wavenumbers at which the power is wanted, in h/Mpc.
+    ells : tuple of int
+        The multipoles that are wanted.
     """
 
     parameters: ClassVar[Mapping[str, Parameter]]
@@ -66,35 +94,122 @@ class Model(ABC):
 
     @classmethod
     def nuisance_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
-        """`parameters`, for a model that is given these `model_options`."""
+        """The model's own parameters. Unless a subclass says otherwise, they are `parameters`.
+
+        Parameters
+        ----------
+        settings : dict
+            The `model_options` of the likelihood.
+
+        Returns
+        -------
+        dict of Parameter
+            Each parameter under its name.
+        """
         return cls.parameters
 
     @classmethod
     def template_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
-        """What a template fit samples in place of a cosmology."""
+        """What a template fit samples in place of a cosmology.
+
+        Parameters
+        ----------
+        settings : dict
+            The `model_options` of the likelihood.
+
+        Returns
+        -------
+        dict of Parameter
+            Unless a subclass says otherwise: fsigma8, alpha_par and alpha_perp.
+        """
         return GROWTH_AND_ALPHAS
 
     def template_geometry(
         self, params: Mapping[str, float], sigma8: float, fiducial_growth_rate: float
     ) -> Geometry:
-        """The geometry that those parameters stand for, with a template of this `sigma8`."""
+        """The geometry that the parameters of a template fit stand for.
+
+        Parameters
+        ----------
+        params : dict of float
+            The values of the parameters, by name.
+        sigma8 : float
+            That of the template, at the sample's redshift.
+        fiducial_growth_rate : float
+            f in the fiducial cosmology, for a model that does not sample it.
+
+        Returns
+        -------
+        Geometry
+            The growth rate and the two dilations.
+        """
         return Geometry(params["fsigma8"] / sigma8, params["alpha_par"], params["alpha_perp"])
 
     @classmethod
     @abstractmethod
     def tabulate(cls, linear: LinearPower) -> Any:
-        """Slow: all that depends on the linear spectrum alone. Samples at one z share it."""
+        """The slow stage: all that depends on the linear spectrum alone.
+
+        Samples at one redshift share its result.
+
+        Parameters
+        ----------
+        linear : LinearPower
+            The linear matter power at the sample's redshift.
+
+        Returns
+        -------
+        object
+            Whatever `project` needs as its `tables`.
+        """
 
     @abstractmethod
     def project(self, tables: Any, geometry: Geometry) -> Any:
-        """Medium: all that depends on the growth rate and the distances as well."""
+        """The middle stage: all that depends on the growth rate and the distances as well.
+
+        Parameters
+        ----------
+        tables : object
+            What `tabulate` returned.
+        geometry : Geometry
+            The growth rate and the two dilations.
+
+        Returns
+        -------
+        object
+            Whatever `power` needs as its `projected`.
+        """
 
     @abstractmethod
     def power(self, projected: Any, params: Mapping[str, float]) -> Array:
-        """Fast: P_ℓ(k) with shape (ell, k)."""
+        """The fast stage: the multipoles for these nuisance parameters.
+
+        Parameters
+        ----------
+        projected : object
+            What `project` returned.
+        params : dict of float
+            The values of the parameters, by name.
+
+        Returns
+        -------
+        array of shape (ell, k)
+            P_ℓ(k), in (Mpc/h)³.
+        """
 
     def linear_bias(self, params: Mapping[str, float]) -> float:
-        """The b1 with which P(k, μ) tends to (b1 + f μ²)² P_L, for the analytic connected part."""
+        """The b1 with which P(k, μ) tends to (b1 + f μ²)² P_L, for the analytic connected part.
+
+        Parameters
+        ----------
+        params : dict of float
+            The values of the parameters, by name.
+
+        Returns
+        -------
+        float
+            Unless a subclass says otherwise, the parameter b1.
+        """
         if "b1" not in params:
             raise InputError(
                 f"The analytic connected part needs the linear bias, but {type(self).__name__} has "
@@ -105,7 +220,22 @@ class Model(ABC):
     def linear_terms(
         self, projected: Any, params: Mapping[str, float], names: Sequence[str]
     ) -> Array:
-        """Shape (1 + name, ell, k): the power with `names` at zero, then its derivative by each."""
+        """The power as a constant plus a term for each of some linear parameters.
+
+        Parameters
+        ----------
+        projected : object
+            What `project` returned.
+        params : dict of float
+            The values of the parameters, by name.
+        names : sequence of str
+            The linear parameters.
+
+        Returns
+        -------
+        array of shape (1 + name, ell, k)
+            The power with `names` at zero, in (Mpc/h)³, and then its derivative by each.
+        """
         zeroed = {**params, **dict.fromkeys(names, 0.0)}
         base = self.power(projected, zeroed)
         slopes = [self.power(projected, {**zeroed, name: 1.0}) - base for name in names]

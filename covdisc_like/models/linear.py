@@ -38,10 +38,19 @@ _BROADBAND_DEGREE = 10
 
 @dataclass(frozen=True, eq=False)
 class LinearPower:
-    """Linear P(k) in (Mpc/h)³ at the sample's redshift, with `k` in h/Mpc.
+    """The linear matter power spectrum at the sample's redshift.
 
-    It is a cubic spline in ln k and ln P, continued by a power law at each end. `cache` says where
-    models may store slow tables of it: worth doing only if later runs will meet it again.
+    It is a cubic spline in ln k and ln P, continued by a power law at each end.
+
+    Parameters
+    ----------
+    k : array of shape (k,)
+        Rising wavenumbers, in h/Mpc.
+    power : array of shape (k,)
+        P(k), in (Mpc/h)³.
+    cache : bool, str or Path
+        Where models may store slow tables of it: a folder, True for the usual one, or False for
+        none. That is worth doing only if later runs will meet the same spectrum.
     """
 
     k: Array
@@ -68,7 +77,18 @@ class LinearPower:
             )
 
     def __call__(self, k: ArrayLike) -> Array:
-        """P(k), for k > 0."""
+        """The power at any wavenumbers.
+
+        Parameters
+        ----------
+        k : array
+            Positive wavenumbers, in h/Mpc.
+
+        Returns
+        -------
+        array with the shape of k
+            In (Mpc/h)³.
+        """
         log_k, rows = np.log(k), np.log(self.k)
         low, high = self._end_slopes
         beyond = low * np.minimum(log_k - rows[0], 0) + high * np.maximum(log_k - rows[-1], 0)
@@ -79,6 +99,16 @@ class LinearPower:
 
         It is a fixed smooth shape times the exponential of a least-squares polynomial in ln k.
         That is linear in ln P, so it is smooth in the cosmology and needs no parameter of it.
+
+        Parameters
+        ----------
+        k : array
+            Positive wavenumbers, in h/Mpc.
+
+        Returns
+        -------
+        array with the shape of k
+            In (Mpc/h)³.
         """
         k = np.asarray(k, dtype=float)
         inside = k.clip(*_WIGGLE_RANGE)
@@ -88,7 +118,18 @@ class LinearPower:
         return self(k) * np.exp(-wiggles * np.sin(np.pi / 2 * margin.clip(0, 1)) ** 2)
 
     def sigma(self, radius: ArrayLike) -> Array:
-        """The rms density contrast in spheres of the given radius, in Mpc/h."""
+        """The rms density contrast in spheres.
+
+        Parameters
+        ----------
+        radius : float or array
+            That of the spheres, in Mpc/h.
+
+        Returns
+        -------
+        array with the shape of radius
+            σ(R), at the redshift of the spectrum.
+        """
         k, step = _log_grid(1e-4, 100.0, 1500)
         x = np.multiply.outer(radius, k)
         top_hat = 3 * (np.sin(x) - x * np.cos(x)) / x**3
@@ -101,6 +142,7 @@ class LinearPower:
 
     @cached_property
     def sigma8(self) -> float:
+        """The rms density contrast in spheres of 8 Mpc/h, at the redshift of the spectrum."""
         return float(self.sigma(8.0))
 
     @cached_property

@@ -24,6 +24,15 @@ class Projection:
 
     The true wavevector k' has the components kμ / α∥ and k √(1 - μ²) / α⊥. Without distortion
     the rule is exact for a polynomial in μ of up to the given `degree`.
+
+    Parameters
+    ----------
+    k : array of shape (k,)
+        The observed wavenumbers, in h/Mpc.
+    ells : tuple of int
+        The multipoles that are wanted.
+    degree : int
+        The highest power of μ in P(k, μ) that must be integrated exactly.
     """
 
     def __init__(self, k: Array, ells: tuple[int, ...], *, degree: int) -> None:
@@ -35,6 +44,19 @@ class Projection:
         self.position = np.tile((np.log(k) - TABLE_LOG_K[0]) / TABLE_STEP, (count, 1))
 
     def distort(self, geometry: Geometry) -> Distortion:
+        """Where the nodes of the quadrature lie in the true cosmology.
+
+        Parameters
+        ----------
+        geometry : Geometry
+            Its two dilations are used.
+
+        Returns
+        -------
+        Distortion
+            `stretch_squared` is (k' / k)² and `mu_squared` is μ'², each with shape (mu, 1).
+            `weights`, of shape (ell, mu), turn P(k', μ') at the nodes into P_ℓ(k).
+        """
         _, alpha_par, alpha_perp = geometry
         along = self.mu_squared * alpha_par**-2
         stretch_squared = along + self._sine_squared * alpha_perp**-2

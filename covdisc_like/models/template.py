@@ -39,7 +39,20 @@ def growth_factor(z: float, omega_m: float) -> float:
 
 
 def growth_rate(z: float, omega_m: float) -> float:
-    """f = d ln D / d ln a in flat ΛCDM."""
+    """f = d ln D / d ln a in flat ΛCDM.
+
+    Parameters
+    ----------
+    z : float
+        The redshift.
+    omega_m : float
+        Ωm today.
+
+    Returns
+    -------
+    float
+        The growth rate f at that redshift.
+    """
     suppression = growth_factor(z, omega_m) * (1 + z)
     matter_fraction = omega_m / (omega_m + (1 - omega_m) / (1 + z) ** 3)
     return matter_fraction * (2.5 / suppression - 1.5)
@@ -48,10 +61,25 @@ def growth_rate(z: float, omega_m: float) -> float:
 def read_template(
     path: str | Path | None = None, *, z: float, cache: CacheFolder = True
 ) -> LinearPower:
-    """The linear spectrum at redshift `z` from a table of k and P, in h units.
+    """Read a linear spectrum, and scale it to a redshift.
 
-    The table is taken to be at `z`, unless its header gives `z` and `Omega_m`; then it is scaled
-    by the growth of flat ΛCDM. With no path, it is that of the BOSS DR12 fiducial cosmology.
+    The table is taken to be at `z`, unless its header gives `z` and `Omega_m`. Then it is scaled by
+    the growth of flat ΛCDM.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        A table of k in h/Mpc and P in (Mpc/h)³. By default it is that of the BOSS DR12 fiducial
+        cosmology.
+    z : float
+        The sample's redshift.
+    cache : bool, str or Path
+        Where models may store slow tables of it, as in `LinearPower`.
+
+    Returns
+    -------
+    LinearPower
+        The spectrum at `z`.
     """
     table = read_table(BOSS_TEMPLATE if path is None else path)
     if table.values.shape[1] != 2:

@@ -13,7 +13,13 @@ from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Rising intervals that do not overlap. There may be gaps between them."""
+    """Rising intervals that do not overlap. There may be gaps between them.
+
+    Parameters
+    ----------
+    lower, upper : array of shape (bin,)
+        The edges: in h/Mpc for k, in Mpc/h for s, and in radians for angles.
+    """
 
     lower: Array
     upper: Array
@@ -32,13 +38,37 @@ class Bins:
 
     @classmethod
     def from_edges(cls, edges: ArrayLike) -> Self:
-        """Touching bins from their n + 1 edges."""
+        """Touching bins from their edges.
+
+        Parameters
+        ----------
+        edges : array of shape (bin + 1,)
+            Rising values, in the unit of the binned variable.
+
+        Returns
+        -------
+        Bins
+            One bin between each edge and the next.
+        """
         grid = frozen_grid(edges, "The list of bin edges")
         return cls(grid[:-1], grid[1:])
 
     @classmethod
     def linear(cls, start: float, stop: float, step: float) -> Self:
-        """Bins of width `step` from `start` to `stop`."""
+        """Touching bins of one width.
+
+        Parameters
+        ----------
+        start, stop : float
+            The first edge and the last, in the unit of the binned variable.
+        step : float
+            The width. A whole number of bins must fill the range.
+
+        Returns
+        -------
+        Bins
+            The (stop - start) / step bins.
+        """
         if not (0 <= start < stop < np.inf and 0 < step < np.inf):
             raise InputError(
                 f"Bin edges need 0 <= MIN < MAX and STEP > 0, but are {start:g} {stop:g} {step:g}."
@@ -53,7 +83,19 @@ class Bins:
 
     @classmethod
     def parse(cls, numbers: ArrayLike) -> Self:
-        """Bins from MIN, MAX, STEP or from a list of edges; a STEP is never above MAX."""
+        """Bins as an option or a command gives them.
+
+        Parameters
+        ----------
+        numbers : sequence of float
+            MIN, MAX and STEP, or a list of edges. Three numbers are edges only if the third is
+            above the second.
+
+        Returns
+        -------
+        Bins
+            Those of `linear` or of `from_edges`.
+        """
         values = frozen_array(numbers, "The bin edges")
         if values.size == 3 and values[2] <= values[1]:
             return cls.linear(*values)
@@ -69,26 +111,65 @@ class Bins:
 
     @property
     def centres(self) -> Array:
+        """The midpoints, with shape (bin,)."""
         return (self.lower + self.upper) / 2
 
     @property
     def widths(self) -> Array:
+        """The widths, with shape (bin,)."""
         return self.upper - self.lower
 
     def volumes(self, dimension: int = 3) -> Array:
-        """Volumes of the spherical shells, or areas of the annuli for `dimension=2`."""
+        """The volumes of the spherical shells, or the areas of the rings.
+
+        Parameters
+        ----------
+        dimension : int
+            3 for shells, or 2 for rings.
+
+        Returns
+        -------
+        array of shape (bin,)
+            In the unit of the edges, to the power `dimension`.
+        """
         unit_ball = {2: np.pi, 3: 4 * np.pi / 3}[dimension]
         return unit_ball * (self.upper**dimension - self.lower**dimension)
 
     def quadrature(self, order: int, dimension: int = 3) -> tuple[Array, Array]:
-        """Gauss nodes and weights, each (bin, order), that average over each shell."""
+        """Gauss nodes and weights that average a function over each shell.
+
+        Parameters
+        ----------
+        order : int
+            The number of nodes in a bin.
+        dimension : int
+            The average has the weight x^(dimension - 1).
+
+        Returns
+        -------
+        nodes : array of shape (bin, order)
+            In the unit of the edges.
+        weights : array of shape (bin, order)
+            They add up to 1 in each bin.
+        """
         unit_nodes, unit_weights = np.polynomial.legendre.leggauss(order)
         nodes = self.centres[:, None] + self.widths[:, None] / 2 * unit_nodes
         weights = unit_weights * nodes ** (dimension - 1)
         return nodes, weights / weights.sum(axis=1, keepdims=True)
 
     def locate(self, other: "Bins") -> np.ndarray:
-        """For each bin of `other`, the index of the same bin here, or -1."""
+        """Find other bins among these.
+
+        Parameters
+        ----------
+        other : Bins
+            The bins to look for.
+
+        Returns
+        -------
+        array of int, of shape (other bin,)
+            For each, the index of the same bin here, or -1.
+        """
         index = np.searchsorted(self.lower, other.centres).clip(1) - 1
         offset = np.abs(self.lower[index] - other.lower) + np.abs(self.upper[index] - other.upper)
         return np.where(offset < 2e-3 * other.widths, index, -1)

@@ -32,18 +32,21 @@ def double_bessel(
 
     Parameters
     ----------
-    x, values : (x,)
+    x, values : array of shape (x,)
         The grid, even in ln x, and F on it.
-    orders
+    orders : (float, float)
         ν and ν'.
-    spherical
+    spherical : bool
         Whether the Bessel functions are the spherical ones.
-    y_range
+    y_range : (float, float)
         The least and the greatest y, in the inverse unit of x.
 
     Returns
     -------
-    y with shape (y,), and G with shape (y, y).
+    y : array of shape (y,)
+        The grid, in the inverse unit of x.
+    G : array of shape (y, y)
+        The integral at each pair of its points.
     """
     x = frozen_grid(x, "x")
     values = frozen_array(values, "F", shape=x.shape)
@@ -79,16 +82,17 @@ def spline_bin_weights(x: ArrayLike, bins: Bins, *, dimension: int = 3) -> Array
 
     Parameters
     ----------
-    x : (x,)
+    x : array of shape (x,)
         Four or more rising points that cover the bins.
-    bins
+    bins : Bins
         In the unit of x.
-    dimension
-        1, 2 or 3.
+    dimension : int
+        1, 2 or 3, for intervals, rings or shells.
 
     Returns
     -------
-    The matrix A.
+    array of shape (bin, x)
+        The matrix A, which has no unit.
     """
     from scipy.interpolate import BSpline, make_interp_spline
     from scipy.sparse.linalg import spsolve

@@ -16,10 +16,19 @@ from covdisc_like.numerics.legendre import checked_ells
 
 @dataclass(frozen=True, eq=False)
 class Power:
-    """Unconvolved P_ℓ(k) without shot noise; `values` has shape (ell, k).
+    """Unconvolved multipoles P_ℓ(k), without shot noise.
 
-    It is a cubic spline between rows. The spline continues for one more row spacing at each end,
-    so that a table of bin centres covers its own bins, and is zero beyond.
+    It is a cubic spline between rows. The spline continues for one more row spacing at each end, so
+    that a table of bin centres covers its own bins, and is zero beyond.
+
+    Parameters
+    ----------
+    k : array of shape (k,)
+        Rising wavenumbers, in h/Mpc.
+    values : array of shape (ell, k)
+        The multipoles, in (Mpc/h)³.
+    ells : tuple of int
+        The order of each row of `values`.
     """
 
     k: Array
@@ -45,7 +54,20 @@ class Power:
         return CubicSpline(self.k, self.values, axis=1)
 
     def __call__(self, k: ArrayLike, ells: Sequence[int] | None = None) -> Array:
-        """P_ℓ(k), with shape (ell, *k.shape). Multipoles that the table lacks are zero."""
+        """The multipoles at any wavenumbers.
+
+        Parameters
+        ----------
+        k : array
+            In h/Mpc.
+        ells : sequence of int, optional
+            The multipoles that are wanted, or by default the table's. Any that it lacks are zero.
+
+        Returns
+        -------
+        array
+            P_ℓ(k) in (Mpc/h)³, with an axis of multipoles before those of `k`.
+        """
         k = np.asarray(k, dtype=float)
         low, high = self.support
         values = self._spline(k.clip(low, high)) * ((k >= low) & (k <= high))
@@ -55,7 +77,13 @@ class Power:
         return np.array([held.get(ell, np.zeros(k.shape)) for ell in ells])
 
     def check_covers(self, bins: Bins) -> None:
-        """Refuse bins that reach past the table."""
+        """Refuse bins that reach past the table.
+
+        Parameters
+        ----------
+        bins : Bins
+            The shells of k, in h/Mpc.
+        """
         low, high = self.support
         # The innermost tenth of a shell that starts at zero holds 0.1% of its modes.
         start = bins.lower[0] or 0.1 * bins.upper[0]

@@ -30,10 +30,12 @@ def plot_comparison(
     labels : sequence of str, optional
         Their names, if not those in `comparison`.
     x_label : str
+        The label of the axis along which the bins lie.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
     """
     grids = style.components(k, "k")
     labels = list(comparison.variance_ratios) if labels is None else labels

@@ -27,7 +27,26 @@ def plot_correlation(
     mocks: ArrayLike | None = None,
     x_label: str = style.K_LABEL,
 ) -> Figure:
-    """The correlation matrix. With the mocks' covariance: theirs too, and the difference."""
+    """Draw the correlation matrix. With the mocks' covariance, draw theirs and the difference too.
+
+    Parameters
+    ----------
+    covariance : array of shape (point, point)
+        Ordered by multipole or wedge, then by bin.
+    k : an array for each multipole or wedge
+        Where its points lie, in the units of `x_label`.
+    labels : sequence of str
+        The name of each multipole or wedge, such as "P0".
+    mocks : array of shape (point, point), optional
+        The mocks' covariance of the same points.
+    x_label : str
+        The label of the axis along which the bins lie.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
+    """
     grids = style.components(k, "k")
     spans = style.spans(grids, labels)
     analytic = _correlation(style.square(covariance, grids, "The covariance"))
@@ -70,6 +89,26 @@ def plot_slices(
 
     The rows are shown within the component, and across to the next one. With the mocks'
     covariance the top shows the ratio of the variances, and `n_mocks` adds the sampling noise.
+
+    Parameters
+    ----------
+    covariance : array of shape (point, point)
+        Ordered by multipole or wedge, then by bin.
+    k : an array for each multipole or wedge
+        Where its points lie, in the units of `x_label`.
+    labels : sequence of str
+        The name of each multipole or wedge, such as "P0".
+    mocks : array of shape (point, point), optional
+        The mocks' covariance of the same points.
+    n_mocks : int, optional
+        The number of mocks behind it.
+    x_label : str
+        The label of the axis along which the bins lie.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
     """
     grids = style.components(k, "k")
     spans = style.spans(grids, labels)
@@ -127,6 +166,22 @@ def plot_signal_to_noise(
     """The S/N of all components up to each k, under each named covariance, and their ratios.
 
     With `quantity="xi"`, `k` holds separations, and the S/N is of all those from each s on.
+
+    Parameters
+    ----------
+    signal : an array for each multipole or wedge
+        The mean of the data at `k`: in (Mpc/h)³, or without unit for ξ.
+    covariances : dict of arrays of shape (point, point)
+        Each covariance under its name for the legend. The ratios are to the first.
+    k : an array for each multipole or wedge
+        Where its points lie: wavenumbers in h/Mpc, or separations in Mpc/h for ξ.
+    quantity : str
+        "power" or "xi".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
     """
     grids = style.components(k, "k")
     values, x = style.vector(signal, grids, "The signal"), np.concatenate(grids)

@@ -24,11 +24,30 @@ def plot_fit(
     unconvolved: Sequence[ArrayLike] | Array | None = None,
     quantity: str = POWER,
 ) -> Figure:
-    """k P(k) of the data and the model, above each component's residuals in units of its errors.
+    """Draw k P(k) of the data and the model, above the residuals in units of their errors.
 
-    `k`, `data`, `model` and `unconvolved` hold an array for each multipole or wedge, in the
-    order of the covariance. The title gives χ² under the whole covariance. With `quantity="xi"`,
-    `k` holds separations and the figure shows s² ξ(s).
+    The title gives χ² under the whole covariance. For a correlation function the figure shows s²
+    ξ(s).
+
+    Parameters
+    ----------
+    k : an array for each multipole or wedge
+        Where its points lie: wavenumbers in h/Mpc, or separations in Mpc/h for ξ.
+    data, model : an array for each multipole or wedge
+        The values at `k`: in (Mpc/h)³, or without unit for ξ.
+    covariance : array of shape (point, point)
+        Ordered by multipole or wedge, then by bin.
+    labels : sequence of str
+        The name of each multipole or wedge, such as "P0".
+    unconvolved : an array for each multipole or wedge, optional
+        The model without the window, which is drawn dashed.
+    quantity : str
+        "power" or "xi".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
     """
     is_xi = quantity == XI
     grids = style.components(k, "k")

@@ -14,6 +14,16 @@ def plot_window(window: Window | FieldWindow) -> Figure:
 
     The field window is divided by W0, so that veto masks show as a monopole below 1. The others
     are divided by the peak of their own monopole.
+
+    Parameters
+    ----------
+    window : Window or FieldWindow
+        A measured window, which gets four panels, or a published field window, which gets one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which its `savefig` method writes to a file.
     """
     panels = [
         ("Field window, for the convolution", r"$Q_{W,\ell}\,/\,W_0$", window.field / window.w0)

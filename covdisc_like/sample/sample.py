@@ -50,6 +50,19 @@ class Sample:
 
     Make one with `read_sample`. Every vector and matrix that it returns has an entry for each of
     its `points`, ordered by multipole or wedge, then by bin.
+
+    Attributes
+    ----------
+    layout : Layout
+        The bins, the multipoles or wedges, and which of their points are used.
+    survey : MatchedWindow
+        The window or the periodic box, as the data's estimator sees it.
+    measurement : Measurement or None
+        The data as they were read, before the scale cuts.
+    equations : str or None
+        "paper" for the paper's equations, or None for the best that the window holds.
+    cache : bool, str or Path
+        The folder of cached kernels: True for the usual one, or False for none.
     """
 
     layout: Layout
@@ -89,17 +102,50 @@ class Sample:
         return self.survey.for_convolution()
 
     def split(self, vector: ArrayLike) -> list[Array]:
-        """A value for each point, as one array for each of the `labels`."""
+        """Split a vector by multipole or wedge.
+
+        Parameters
+        ----------
+        vector : array of shape (point,)
+            A value for each point.
+
+        Returns
+        -------
+        list of arrays
+            One for each of the `labels`.
+        """
         return self.layout.split(frozen_array(vector, "The vector", shape=(len(self),)))
 
     def cut(self, k_range: Sequence[float | None] | Mapping[Any, Any] | None) -> Self:
-        """The sample within further scale cuts, written as for `read_sample`."""
+        """Apply further scale cuts.
+
+        Parameters
+        ----------
+        k_range : (min, max), dict or None
+            In h/Mpc, or in Mpc/h for ξ. A dict maps each multipole or wedge to its own range, as in
+            `read_sample`.
+
+        Returns
+        -------
+        Sample
+            A new sample, with the points that are left.
+        """
         return replace(self, layout=self.layout.within(k_range, self._positions))
 
     def convolve(self, power: Power, *, windowed: bool = True) -> Array:
-        """What the estimator measures on average, for an unconvolved `power` (section 2.1).
+        """What the estimator measures on average (section 2.1 of the paper).
 
-        With `windowed=False` the power is only averaged in the bins.
+        Parameters
+        ----------
+        power : Power
+            The unconvolved multipoles without shot noise, in (Mpc/h)³.
+        windowed : bool
+            With False, the power is only averaged in the bins.
+
+        Returns
+        -------
+        array of shape (point,)
+            In (Mpc/h)³, or without unit for ξ.
         """
         grid = self._power_grid()
         ells = grid.components
@@ -146,12 +192,15 @@ class Sample:
         Parameters
         ----------
         covariance : array of shape (point, point)
-            The disconnected part.
-        linear, b1, growth_rate : optional
-            For the analytic part: the linear matter power at the sample's redshift, the linear
-            bias and f.
-        conventions, trispectrum : optional
-            As in `AnalyticConnected`.
+            The disconnected part: in (Mpc/h)⁶, or without unit for ξ.
+        linear : LinearPower, optional
+            For the analytic part: the linear matter power at the sample's redshift.
+        b1, growth_rate : float, optional
+            For the analytic part: the linear bias and f.
+        conventions : EstimatorConventions, optional
+            Where the estimator takes its shot noise and its normalisation from.
+        trispectrum : bool or str
+            True or "damped" adds the tree-level trispectrum, as in `AnalyticConnected`.
         stored : ConnectedCovariance, optional
             A part that was fitted to mocks.
         power : Power, optional
@@ -185,19 +234,32 @@ class Sample:
         ----------
         path : str or Path
             The matrix. It must cover every point.
-        ells, bins : optional
-            Its multipoles and its bins, if it has no header and they are in doubt.
+        ells : sequence of int, optional
+            Its multipoles, if it has no header and they are in doubt.
+        bins : Bins, optional
+            Its bins, likewise.
 
         Returns
         -------
         array of shape (point, point)
+            In the unit of the file.
         """
         return self.matched(read_matrix_file(path, ells=ells, bins=bins))
 
     def write_covariance(
         self, path: PathLike, covariance: ArrayLike, *, overwrite: bool = False
     ) -> None:
-        """Write a covariance of the points, with a header that labels each row."""
+        """Write a covariance of the points, with a header that labels each row.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        covariance : array of shape (point, point)
+            In the square of the unit of the data.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
         matrix = frozen_array(covariance, "The covariance", shape=(len(self), len(self)))
         bins = self.layout.bins
         header: dict[str, object] = {"statistic": self.layout.statistic}
@@ -210,7 +272,19 @@ class Sample:
     # The methods below serve the likelihood and the commands. They are not public.
 
     def matched(self, file: MatrixFile) -> Array:
-        """The covariance of the points from a matrix that must cover them all."""
+        """The covariance of the points from a matrix that must cover them all.
+
+        Parameters
+        ----------
+        file : MatrixFile
+            A matrix that has been read, with what is known of its rows. `read_covariance` takes a
+            file's name instead.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In the unit of the file.
+        """
         match = match_rows(file, self.layout, self.measurement)
         lacking = np.flatnonzero(~match.covers(self.layout))
         if lacking.size:
@@ -224,7 +298,20 @@ class Sample:
         return match.apply(file.matrix)
 
     def shared_with(self, files: Sequence[MatrixFile]) -> tuple[Self, list[Array]]:
-        """The sample cut to the points that all the matrices cover, and each one's covariance."""
+        """The sample cut to the points that all the matrices cover, and each one's covariance.
+
+        Parameters
+        ----------
+        files : sequence of MatrixFile
+            Matrices that have been read, with what is known of their rows.
+
+        Returns
+        -------
+        sample : Sample
+            The points that all of them cover.
+        covariances : list of arrays of shape (point, point)
+            Each file's covariance of those points.
+        """
         sample = self
         # Labelled matrices go first, because a bare one may have been cut to the same points.
         ordered = sorted(files, key=lambda file: file.points is None)
@@ -241,7 +328,21 @@ class Sample:
         return sample, [cut[ordered.index(file)] for file in files]
 
     def kernel(self, power_ells: Sequence[int], *, diagonal: bool = False) -> CovarianceKernel:
-        """The kernel of the disconnected covariance, for the grid `layout.trimmed()`."""
+        """The kernel of the disconnected covariance, for the grid `layout.trimmed()`.
+
+        Parameters
+        ----------
+        power_ells : sequence of int
+            The multipoles of the unconvolved power that enter.
+        diagonal : bool
+            Take the diagonal limit, which ignores the shape of the window.
+
+        Returns
+        -------
+        MultipoleCovariance, WedgeCovariance or DiagonalCovariance
+            Its matrices have every used multipole or wedge in every used bin. `covariance` cuts
+            them to the points.
+        """
         grid, window = self._power_grid(), self.survey.for_kernel()
         angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
         if grid.has_multipoles:
@@ -267,14 +368,41 @@ class Sample:
         return WedgeCovariance(window, grid.bins, ell_max=grid.ell_max, **options)
 
     def connected_factors(self, part: ConnectedCovariance) -> tuple[Array, Array]:
-        """A stored connected part's factors (rank, point), and its monopole at each point."""
+        """A stored connected part, as it applies to the points.
+
+        Parameters
+        ----------
+        part : ConnectedCovariance
+            The stored part. It must cover the sample's bins and multipoles.
+
+        Returns
+        -------
+        factors : array of shape (rank, point)
+            In (Mpc/h)³.
+        monopole : array of shape (point,)
+            The part's own P_0 in the bin of each point, in (Mpc/h)³.
+        """
         grid = self._power_grid()
         part = part.restricted(grid.bins, grid.components if grid.has_multipoles else part.ells)
         factors = grid.from_multipoles(np.moveaxis(part.factors, 0, -1), part.ells)
         return factors.T.copy(), np.broadcast_to(part.monopole, grid.used.shape)[grid.used]
 
     def analytic_connected(self, linear: LinearPower, **options: Any) -> AnalyticConnected:
-        """The analytic connected part for the grid `layout.trimmed()`."""
+        """The analytic connected part for the grid `layout.trimmed()`.
+
+        Parameters
+        ----------
+        linear : LinearPower
+            The linear matter power at the sample's redshift.
+        options : keyword arguments
+            `conventions` and `trispectrum`, as in `AnalyticConnected`.
+
+        Returns
+        -------
+        AnalyticConnected
+            Its matrices have every used multipole or wedge in every used bin. `with_connected` cuts
+            them to the points.
+        """
         grid = self._power_grid()
         survey = self.survey.for_kernel() or PeriodicBox(*self.survey.box())
         if grid.has_multipoles:
@@ -325,17 +453,27 @@ def read_sample(
         The measurement. Without one, `bins` and `ells` or `mu_edges` say what the points are.
     window : str, Path or a list of them, optional
         A window table, or several that add up. None for window-free data or a periodic box.
-    k_range : optional
-        Scale cuts in h/Mpc: (min, max), or a mapping from each multipole or wedge to its own.
-        None leaves an end open.
-    bins, rebin, ells, mu_edges, names, subtract_shot_noise : optional
-        How to read the data, as in `read_measurement`.
+    k_range : (min, max) or dict, optional
+        Scale cuts in h/Mpc: (min, max), or a mapping from each multipole or wedge to its own. None
+        leaves an end open.
+    bins : Bins, optional
+        The edges in h/Mpc, if the file does not determine them, or if there is no file.
+    rebin : int
+        Merge this many neighbouring bins.
+    ells : sequence of int, optional
+        The multipoles to take, or those of unlabelled columns, as in `read_measurement`.
+    mu_edges : array of shape (wedge + 1,), optional
+        Say that the values are wedges with these edges.
+    names : sequence of str, optional
+        A name for every column of the data, in order.
+    subtract_shot_noise : bool, optional
+        By default it is subtracted where the format or the header says that it is still in.
     normalisation, shot_noise : float, optional
         The estimator's W0, and its shot noise in (Mpc/h)³. By default they are those of the data's
         header, or else of the window.
     rescaled : bool or float, optional
-        The data were afterwards multiplied by this factor, to suit a window that starts at 1.
-        True takes the factor from the window.
+        The data were afterwards multiplied by this factor, to suit a window that starts at 1. True
+        takes the factor from the window.
     volume : float, optional
         Of a periodic box, or the effective volume for `approximate_window`, in (Mpc/h)³.
     approximate_window : bool
@@ -350,6 +488,7 @@ def read_sample(
     Returns
     -------
     Sample
+        The points within the scale cuts, with their window.
     """
     measurement = None
     if data is not None:

@@ -168,16 +168,36 @@ def read_xi_sample(
 
     Parameters
     ----------
-    data, window, rebin, ells, mu_edges, names : optional
-        As in `read_sample`.
-    s_range : optional
+    data : str or Path, optional
+        The measurement. Without one, `bins` and `ells` or `mu_edges` say what the points are.
+    window : str, Path or a list of them, optional
+        A window table, or several that add up. None for a periodic box.
+    s_range : (min, max) or dict, optional
         Scale cuts in Mpc/h: (min, max), or a mapping from each multipole or wedge to its own.
     bins : Bins, optional
         In Mpc/h, if the file does not determine them, or if there is no file.
+    rebin : int
+        Merge this many neighbouring bins.
+    ells : sequence of int, optional
+        The multipoles to take, or those of unlabelled columns, as in `read_measurement`.
+    mu_edges : array of shape (wedge + 1,), optional
+        Say that the values are wedges with these edges.
+    names : sequence of str, optional
+        A name for every column of the data, in order.
+    shot_noise : float, optional
+        The sample's shot noise, in (Mpc/h)³. By default it is the window's.
+    volume : float, optional
+        Of a periodic box, or the effective volume for `approximate_window`, in (Mpc/h)³.
     area_factor : float
         The area that the data cover over that of the window, at the same depth.
-    shot_noise, volume, approximate_window, one_shape, equations, cache : optional
-        As in `read_sample`.
+    approximate_window : bool
+        Accept a rough covariance from a published window that holds the field window only.
+    one_shape : bool
+        Give the three covariance windows one shape, as `one_shape` does.
+    equations : str, optional
+        "paper" for the paper's equations. By default, the best that the window holds.
+    cache : bool, str or Path
+        The folder of cached kernels: True for the usual one, False for none.
 
     Returns
     -------

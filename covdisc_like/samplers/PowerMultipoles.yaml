@@ -57,13 +57,13 @@ template: null
 # For a direct fit: the flat Omega_m that turned the catalogue's redshifts into distances.
 fiducial_omega_m: null
 # Integrate out linear parameters under Gaussian priors: true for all, a list of names, or a mapping
-# of names to [mean, standard deviation]. They become derived, at their conditional best fit...
+# of names to [mean, standard deviation]. They become derived, at their conditional best fit.
 marginalise: false
-# ...or drawn from their conditional posterior, which gives them their true widths in a chain.
+# Draw them from their conditional posterior instead, which gives them their true widths in a chain.
 draw_marginalised: false
-# With several samples: put before the names of this one's nuisance and derived parameters,
+# With several samples: put before the names of this one's nuisance and derived parameters.
 prefix: ""
-# and before fsigma8 and the alphas, which samples at one redshift may share.
+# Put before fsigma8 and the alphas, which samples at one redshift may share.
 template_prefix: ""
 
 # --- Covariance
@@ -109,4 +109,5 @@ cache: true
 blas_threads: 1
 # An unexpected error stops the run instead of counting as zero likelihood.
 stop_at_error: true
+# Cobaya's first guess of the evaluations per second, by which it tells fast parameters from slow.
 speed: 5000

@@ -87,10 +87,24 @@ class FitInput(NamedTuple):
 class BestFit:
     """The maximum of the posterior under the covariance of that same point.
 
-    `covmat` is the Gaussian estimate of the covariance of `params`, in their order.
-    `at_bound` gives, for each parameter that lies within its error of an end of its prior, that
-    end. The posterior is cut there, so the error does not describe it.
-    `input_files` are the files that the fit has read.
+    Attributes
+    ----------
+    params, derived : dict of float
+        The sampled and the derived parameters there.
+    covmat : array of shape (parameter, parameter)
+        The Gaussian estimate of the covariance of `params`, in their order.
+    samples : dict
+        The result for each sample, under its likelihood's name. It has the `data`, the convolved
+        `model`, their `covariance` and `chi2`, and the unconvolved `power`.
+    iterations : int
+        The number of fits that were made.
+    converged : bool
+        Whether the last one moved the best fit by less than the tolerance.
+    at_bound : dict of float
+        For each parameter that lies within its error of an end of its prior, that end. The
+        posterior is cut there, so the error does not describe it.
+    input_files : tuple of Path
+        The files that the fit has read.
     """
 
     params: dict[str, float]
@@ -110,14 +124,17 @@ class BestFit:
 
     @property
     def chi2(self) -> float:
+        """χ², summed over the samples."""
         return sum(sample.chi2 for sample in self.samples.values())
 
     @property
     def n_data(self) -> int:
+        """The number of data points in all the samples."""
         return sum(sample.data.size for sample in self.samples.values())
 
     @property
     def errors(self) -> dict[str, float]:
+        """The standard deviation of each of `params`, from `covmat`."""
         return dict(zip(self.params, np.sqrt(self.covmat.diagonal()).tolist(), strict=True))
 
 
@@ -155,9 +172,27 @@ def best_fit(
 ) -> BestFit:
     """Fit, recompute each analytic covariance at the best fit, and repeat.
 
-    It has converged when an iteration moves the best fit by less than `tolerance` standard
-    deviations. The first fit is the best of several `starts`: one at the input's `ref`, the rest
-    drawn from the prior. The default is 8, or 1 if the input has a theory code.
+    Parameters
+    ----------
+    source : str, Path or dict
+        A Cobaya input, or its file.
+    tolerance : float
+        It has converged when an iteration moves the best fit by less than this many standard
+        deviations.
+    max_iterations : int
+        The most fits to make.
+    starts : int, optional
+        The first fit is the best of this many: one from the input's `ref`, and the rest from draws
+        of the prior. The default is 8, or 1 if the input has a theory code.
+    diagonal_first : bool
+        Make the first fit with the diagonal limit of the covariance.
+    progress : callable
+        Called with each line of text that reports on the fit.
+
+    Returns
+    -------
+    BestFit
+        The parameters and their errors, and each sample's model and covariance.
     """
     return fit_model(
         *load_model(source),

@@ -58,6 +58,12 @@ class Forecast:
         The LaTeX of each parameter.
     seed : int or None
         That of the noise in the synthetic measurements. None if they have none.
+    samples : dict
+        Each sample's synthetic measurement, under its likelihood's name.
+    info : dict
+        The Cobaya input, with every parameter written out.
+    input_files : tuple of Path
+        The files that the forecast has read.
     """
 
     fiducial: dict[str, float]
@@ -114,6 +120,7 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
     Returns
     -------
     Forecast
+        The errors of the parameters, and the synthetic measurements.
     """
     if seed is not None:
         check_seed(seed)

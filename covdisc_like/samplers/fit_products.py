@@ -58,14 +58,14 @@ def write_fit(
 
     Parameters
     ----------
-    folder
+    folder : str or Path
         Where to write. It is made if need be.
-    fit
+    fit : BestFit
         The result of `best_fit`. Each of its samples gets a covariance.txt and a power.txt. With
         several samples, those names begin with the sample's.
-    plots
+    plots : bool
         Whether each sample also gets its figures.
-    overwrite
+    overwrite : bool
         Whether to replace an earlier result. A file that the fit has read is never replaced.
     """
     root = check_folder(folder, fit.samples, overwrite=overwrite, inputs=fit.input_files)

@@ -49,14 +49,14 @@ def write_forecast(
 
     Parameters
     ----------
-    folder
+    folder : str or Path
         Where to write. It is made if need be.
-    result
+    result : Forecast
         That of `forecast`. Each sample gets a pk.txt and, if it had a `survey`, a window.txt. With
         several samples, those names begin with the sample's.
-    plots
+    plots : bool
         Whether to draw the contours.
-    overwrite
+    overwrite : bool
         Whether to replace an earlier result. A file that the forecast has read is never replaced.
     """
     has_survey = {name: sample.window is not None for name, sample in result.samples.items()}

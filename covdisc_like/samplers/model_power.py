@@ -61,7 +61,15 @@ class ModelSpectrum:
     model: str
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a table that `read_power` reads, with a header that says how it was made."""
+        """Write a table that `read_power` reads, with a header that says how it was made.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
         header = {
             "content": "power",
             "sample": self.sample,
@@ -102,6 +110,7 @@ def model_power(
     Returns
     -------
     ModelSpectrum
+        Its `power` holds the multipoles, and its `params` the values that they are for.
     """
     info, path = read_input(source)
     files = tuple(existing_files([path, info.get("likelihood"), info.get("theory")]))

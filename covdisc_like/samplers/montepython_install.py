@@ -79,10 +79,27 @@ def install_montepython(
     xi: bool = False,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the likelihood `name` and input/`name`.param, and return the files.
+    """Write a likelihood and an example input into a MontePython checkout.
 
-    Each further sample is another installation, with its own `name` and parameter `prefix`. With
-    `xi` it is for a correlation function, and its data, window and z are left for the user to set.
+    Each further sample is another installation, with its own `name` and `prefix`.
+
+    Parameters
+    ----------
+    checkout : str or Path
+        MontePython's folder.
+    name : str
+        That of the likelihood, and of its .param file in input/.
+    prefix : str
+        What to put before the names of its nuisance and derived parameters.
+    xi : bool
+        Install it for a correlation function. Its data, window and z are then left for you to set.
+    overwrite : bool
+        Whether to replace an installation of the same name.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
     """
     if (
         not (name.isidentifier() and name.isascii())

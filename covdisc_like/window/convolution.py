@@ -49,22 +49,27 @@ def convolve(
     *,
     ells: Sequence[int] = (0, 2, 4),
 ) -> Array:
-    """Convolved, shell-averaged multipoles.
+    """Convolve multipoles with the window, and average them in shells.
+
+    This is the mean of the estimator in section 2.1 of the paper, projected on multipoles:
+
+        ⟨P̂_ℓ(k)⟩ = (-i)^ℓ / W0 ∫d³s j_ℓ(ks) [Q_W ξ]_ℓ(s).
 
     Parameters
     ----------
-    window
+    window : Window, FieldWindow or None
         The survey's window, or None for none.
-    power
+    power : Power
         The unconvolved multipoles, in (Mpc/h)³.
-    bins
+    bins : Bins
         The shells of k, in h/Mpc.
-    ells
+    ells : sequence of int
         The multipoles of the result.
 
     Returns
     -------
-    The means of the estimator, with shape (ell, bin), in (Mpc/h)³.
+    array of shape (ell, bin)
+        The means of the estimator, in (Mpc/h)³.
     """
     ells = checked_ells(ells)
     check_matrix_size(len(bins), len(ells))
@@ -85,20 +90,27 @@ def convolution_matrix(
 ) -> Array:
     """The matrix from unconvolved P_ℓ at `k` to convolved bin averages.
 
+    It is the linear form of `convolve` (section 2.1 of the paper).
+
     Parameters
     ----------
-    window, bins, ells
-        As for `convolve`.
-    k : (k,)
+    window : Window, FieldWindow or None
+        The survey's window, or None for none.
+    bins : Bins
+        The shells of k, in h/Mpc.
+    k : array of shape (k,)
         In h/Mpc. The power is a cubic spline through them, continued down to 0, and zero above.
-    power_ells
+    ells : sequence of int
+        The multipoles of the result.
+    power_ells : sequence of int
         The multipoles of the power.
-    cache
+    cache : bool, str or Path
         A folder for the matrix, True for the default one, or False for none.
 
     Returns
     -------
-    The matrix, with shape (ell, bin, power ell, k).
+    array of shape (ell, bin, power ell, k)
+        The matrix, which has no unit.
     """
     ells, power_ells = checked_ells(ells), checked_ells(power_ells, "power_ells")
     check_matrix_size(len(bins), len(ells))

@@ -57,17 +57,18 @@ def approximate_window(
 
     Parameters
     ----------
-    field
-        A published field window.
-    shot_noise
+    field : FieldWindow
+        A published field window, from `read_field_window`.
+    shot_noise : float
         P_shot, in (Mpc/h)³.
-    volume
+    volume : float, optional
         The effective volume V, in (Mpc/h)³. By default it is ∫q d³s, which a table that stops
         before the window vanishes cannot give.
 
     Returns
     -------
-    A window of version 1, whose covariance follows the paper's equations.
+    Window
+        A window of version 1, whose covariance follows the paper's equations.
     """
     if not 0 <= shot_noise < np.inf:
         raise InputError(f"The shot noise must be zero or positive, but is {shot_noise}.")

@@ -69,32 +69,35 @@ def measure_window(
 
     Parameters
     ----------
-    randoms
+    randoms : RandomsChunk or an iterable of them
         The chunks of `read_randoms`, or one `RandomsChunk`.
-    n_galaxies
+    n_galaxies : float, optional
         The weighted number of galaxies that the randoms stand for.
-    estimator_alpha
+    estimator_alpha : float, optional
         α, the galaxies per random in the power spectrum estimator.
-    galaxies
+    galaxies : RandomsChunk or an iterable of them, optional
         The galaxies, read like the randoms, in place of `n_galaxies`. 𝒮 is then scaled to the
         estimator's own S0 = Σ_galaxies (w_c w)² + α α_r Σ_randoms (multiplicity × w)², where w_c is
         a galaxy's multiplicity. α is α_r unless it is given.
-    geometry
+    geometry : str
         "3d", "angular" or "projected".
-    line_of_sight
+    line_of_sight : str
         That of the multipoles: "midpoint", "endpoint", or a fixed axis "x", "y" or "z".
-    ell_max
+    ell_max : int
         The highest multipole. The windows with two lines of sight reach two more, from 12 to 20.
-    pairs
-        The most that one octave of separation gets. Time grows in proportion to it.
-    seed, threads
-        The result depends on the seed of the subsampling, but not on the number of threads.
-    progress
+    pairs : float, optional
+        The most pairs that one octave of separation gets. Time grows in proportion to it.
+    seed : int
+        That of the subsampling, on which the result depends.
+    threads : int, optional
+        How many count the pairs. The result does not depend on it.
+    progress : bool
         Whether to draw progress bars, if stderr is a terminal.
 
     Returns
     -------
-    A `Window`, an `AngularWindow` or a `ProjectedWindow`, as `geometry` says.
+    Window, AngularWindow or ProjectedWindow
+        The kind that `geometry` says.
     """
     if pairs is None:
         pairs = MULTIPOLE_PAIRS if geometry == "3d" else OTHER_PAIRS
@@ -167,17 +170,30 @@ def measure_tracer_windows(
 
     Parameters
     ----------
-    tracers
+    tracers : dict of Tracer or NoisyField
         Up to six, by name.
-    shared
-        The weighted number of galaxies that two tracers have in common, which sets their cross
-        shot noise. It is zero unless given.
-    geometry, line_of_sight, ell_max, pairs, seed, threads, progress
-        As for `measure_window`.
+    shared : dict
+        Maps a pair of names to the weighted number of galaxies that the two tracers have in common,
+        which sets their cross shot noise. It is zero unless given.
+    geometry : str
+        "3d", "angular" or "projected".
+    line_of_sight : str
+        That of the multipoles: "midpoint", "endpoint", or a fixed axis "x", "y" or "z".
+    ell_max : int
+        The highest multipole.
+    pairs : float, optional
+        The most pairs that one octave of separation gets. Time grows in proportion to it.
+    seed : int
+        That of the subsampling, on which the result depends.
+    threads : int, optional
+        How many count the pairs. The result does not depend on it.
+    progress : bool
+        Whether to draw progress bars, if stderr is a terminal.
 
     Returns
     -------
-    The windows of section 2.4.1 of the paper, with one line of sight.
+    TracerWindows
+        The windows of section 2.4.1 of the paper, with one line of sight.
     """
     if len(checked_names(list(tracers))) > MAX_TRACERS:
         raise InputError(

@@ -36,7 +36,18 @@ class PlaneWindow:
 
     @classmethod
     def from_monopoles(cls, window: Window) -> Self:
-        """Take the first row of each table of `window` as a two-dimensional correlation."""
+        """Take the first row of each table of `window` as a two-dimensional correlation.
+
+        Parameters
+        ----------
+        window : Window
+            Its monopoles must already hold correlations in two dimensions. Nothing is projected.
+
+        Returns
+        -------
+        AngularWindow or ProjectedWindow
+            A window of this class.
+        """
         tables = {name: getattr(window, name)[0] for name in TABLES}
         return cls(
             s=window.s, w0=window.w0, s0=window.s0, measured_areas=window.measured_volumes, **tables
@@ -50,6 +61,7 @@ class PlaneWindow:
 
     @property
     def shot_noise(self) -> float:
+        """S0 / W0: in steradians on the sky, and in (Mpc/h)³ for a projected window."""
         return self.s0 / self.w0
 
     @property
@@ -60,28 +72,77 @@ class PlaneWindow:
     def for_estimator(
         self, *, normalisation: float | None = None, shot_noise: float | None = None
     ) -> Self:
-        """As `Window.for_estimator`."""
+        """The window as seen by an estimator with its own W0 and shot noise.
+
+        Parameters
+        ----------
+        normalisation : float, optional
+            The estimator's W0, in the unit of `w0`. By default it stays.
+        shot_noise : float, optional
+            The estimator's shot noise, in the unit of `shot_noise`. By default S0 stays.
+
+        Returns
+        -------
+        AngularWindow or ProjectedWindow
+            A new window, changed as by `Window.for_estimator`.
+        """
         return self.from_monopoles(
             self._as_monopoles().for_estimator(normalisation=normalisation, shot_noise=shot_noise)
         )
 
     def __add__(self, other: Self) -> Self:
-        """The window of two regions measured as one sample, without pairs that join them."""
+        """The window of two regions measured as one sample, without pairs that join them.
+
+        Parameters
+        ----------
+        other : AngularWindow or ProjectedWindow
+            The other region's window, of the same kind.
+
+        Returns
+        -------
+        AngularWindow or ProjectedWindow
+            The sum.
+        """
         if type(other) is not type(self):
             return NotImplemented
         return self.from_monopoles(self._as_monopoles() + other._as_monopoles())
 
 
 class AngularWindow(PlaneWindow):
-    """A window on the sky: `s` is the angle θ in radians, and n̄ is per steradian.
+    """A window on the sky, for which n̄ is per steradian (section 2.4.2 of the paper).
 
     Q(θ) = ∫ dΩ A(n̂) ⟨B(n̂′)⟩, with the mean taken over the circle n̂·n̂′ = cos θ.
+
+    Parameters
+    ----------
+    s : array of shape (s,)
+        The angles θ, in radians.
+    field, signal, cross, noise : array of shape (s,)
+        The pair correlations Q_W, Q_𝒲, Q_× and Q_𝒮 of `Window`, averaged over direction.
+    w0, s0 : float
+        ∫𝒲 and ∫𝒮 over the sky. Their ratio S0 / W0 is the shot noise, in steradians.
+    measured_areas : three floats, optional
+        The effective areas of the three terms, in steradians, from sums over the randoms.
     """
 
     geometry = "angular"
 
 
 class ProjectedWindow(PlaneWindow):
-    """Q_⊥(s_⊥) = ∫ ds_∥ Q(s_⊥, s_∥), with `s` in Mpc/h. `w0` and `s0` are those of the volume."""
+    """A window projected along the line of sight (section 2.4.3 of the paper).
+
+    Each of its tables is Q_⊥(s_⊥) = ∫ ds_∥ Q(s_⊥, s_∥).
+
+    Parameters
+    ----------
+    s : array of shape (s,)
+        The separations s_⊥, in Mpc/h.
+    field, signal, cross, noise : array of shape (s,)
+        The pair correlations Q_W, Q_𝒲, Q_× and Q_𝒮 of `Window`, averaged over direction.
+    w0, s0 : float
+        ∫𝒲 and ∫𝒮 over the volume, as in `Window`.
+    measured_areas : three floats, optional
+        The effective areas of the three terms, in (Mpc/h)², if they are known.
+    """
 
     geometry = "projected"

@@ -36,18 +36,26 @@ def checked_names(names: Sequence[str]) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class TracerWindows:
-    """The pair correlations of every tracer's window with every other's.
+    """The pair correlations of every tracer's window with every other's (section 2.4.1).
 
-    With W^a = n̄_a w_a, 𝒲^ab = W^a W^b and 𝒮^ab = (1 + α δ_ab) n̄_ab w_a w_b, where n̄_ab is the
-    density of objects that both samples hold:
+    The windows are W^a = n̄_a w_a, 𝒲^ab = W^a W^b and 𝒮^ab = (1 + α δ_ab) n̄_ab w_a w_b, where
+    n̄_ab is the density of objects that both samples hold. Units are those of `Window`.
 
-    - `field[a, b]` is W^a ⋆ W^b, with shape (tracer, tracer, ell, s);
-    - `signal[ab, cd]` is 𝒲^ab ⋆ 𝒲^cd, `cross[ab, cd]` is 𝒲^ab ⋆ 𝒮^cd and `noise[ab, cd]` is
-      𝒮^ab ⋆ 𝒮^cd, each with shape (pair, pair, ell, s), in the order of `pairs`;
-    - `w0[a, b]` and `s0[a, b]` are ∫𝒲^ab and ∫𝒮^ab.
-
-    `geometry` is "3d", or "angular" or "projected" with one row on the ell axis, which then has
-    the meaning that `AngularWindow` or `ProjectedWindow` gives it.
+    Parameters
+    ----------
+    names : tuple of str
+        The tracers.
+    s : array of shape (s,)
+        The separations, in Mpc/h, or in radians on the sky.
+    field : array of shape (tracer, tracer, ell, s)
+        W^a ⋆ W^b.
+    signal, cross, noise : array of shape (pair, pair, ell, s)
+        𝒲^ab ⋆ 𝒲^cd, 𝒲^ab ⋆ 𝒮^cd and 𝒮^ab ⋆ 𝒮^cd, in the order of `pairs`.
+    w0, s0 : array of shape (tracer, tracer)
+        ∫𝒲^ab and ∫𝒮^ab.
+    geometry : str
+        "3d"; or "angular" or "projected", with one row on the ell axis, which then has the meaning
+        that `AngularWindow` or `ProjectedWindow` gives it.
     """
 
     names: tuple[str, ...]
@@ -80,6 +88,7 @@ class TracerWindows:
 
     @property
     def ells(self) -> tuple[int, ...]:
+        """The multipoles that the tables hold."""
         return even_ells(2 * self.field.shape[2] - 2)
 
     @property
@@ -88,12 +97,35 @@ class TracerWindows:
         return tuple(combinations_with_replacement(self.names, 2))
 
     def index(self, name: str) -> int:
+        """Find a tracer. One that the windows lack is refused.
+
+        Parameters
+        ----------
+        name : str
+            The tracer.
+
+        Returns
+        -------
+        int
+            Its place in `names`, and on the tracer axes.
+        """
         if name not in self.names:
             raise InputError(f"The windows hold the tracers {', '.join(self.names)}, not {name!r}.")
         return self.names.index(name)
 
     def pair_index(self, a: str, b: str) -> int:
-        """The place in `pairs` of ab, which is also that of ba."""
+        """Find a pair of tracers.
+
+        Parameters
+        ----------
+        a, b : str
+            Their names, in either order.
+
+        Returns
+        -------
+        int
+            Its place in `pairs`, and on the pair axes.
+        """
         first, second = sorted((a, b), key=self.index)
         return self.pairs.index((first, second))
 
@@ -101,6 +133,18 @@ class TracerWindows:
         """The window of one tracer; with `b`, the one that convolves and normalises P^ab.
 
         Its covariance tables are Q^{ab,ab}, which is only one of the two terms for a ≠ b.
+
+        Parameters
+        ----------
+        a : str
+            The tracer's name.
+        b : str, optional
+            That of a second tracer, for a cross spectrum.
+
+        Returns
+        -------
+        Window, AngularWindow or ProjectedWindow
+            The kind that `geometry` says.
         """
         b = a if b is None else b
         i, j, pair = self.index(a), self.index(b), self.pair_index(a, b)
@@ -114,7 +158,18 @@ class TracerWindows:
         return PLANE_WINDOWS[self.geometry].from_monopoles(window)
 
     def __add__(self, other: Self) -> Self:
-        """The windows of two regions measured as one sample, without pairs that join them."""
+        """The windows of two regions measured as one sample, without pairs that join them.
+
+        Parameters
+        ----------
+        other : TracerWindows
+            The other region's windows, with the same tracers and geometry.
+
+        Returns
+        -------
+        TracerWindows
+            The sum, with the multipoles that both have.
+        """
         if not isinstance(other, TracerWindows):
             return NotImplemented
         if (self.names, self.geometry) != (other.names, other.geometry):

@@ -49,28 +49,32 @@ class Window:
 
     Parameters
     ----------
-    s : (s,)
+    s : array of shape (s,)
         The separations, in Mpc/h.
-    field : (ell, s)
-        Q_W = W ⋆ W for ℓ = 0, 2, ..., which convolves the power.
-    signal, cross, noise : (ell, s)
-        Q_𝒲 = 𝒲 ⋆ 𝒲, Q_× = 𝒲 ⋆ 𝒮 and Q_𝒮 = 𝒮 ⋆ 𝒮, which give the covariance.
-    w0, s0
-        The estimator's normalisation, which is ∫𝒲 until `for_estimator` changes it, and ∫𝒮.
-    measured_volumes
-        From sums over the randoms, so they include structure that is finer than the first row.
-    own_w0
+    field : array of shape (ell, s)
+        Q_W = W ⋆ W for ℓ = 0, 2, ..., which convolves the power, in (h/Mpc)³.
+    signal, cross, noise : array of shape (ell, s)
+        Q_𝒲 = 𝒲 ⋆ 𝒲, Q_× = 𝒲 ⋆ 𝒮 and Q_𝒮 = 𝒮 ⋆ 𝒮, which give the covariance. They are in (h/Mpc)⁹,
+        (h/Mpc)⁶ and (h/Mpc)³.
+    w0 : float
+        The estimator's normalisation, in (h/Mpc)³. It is ∫𝒲 until `for_estimator` changes it.
+    s0 : float
+        ∫𝒮, which has no unit.
+    measured_volumes : three floats, optional
+        V_W, V_× and V_S in (Mpc/h)³. They come from sums over the randoms, so they include
+        structure that is finer than the first row.
+    own_w0 : float
         ∫𝒲, whatever the estimator's normalisation. By default it is `w0`.
-    estimator_alpha
+    estimator_alpha : float, optional
         The α in 𝒮, if it is known.
-    counts
+    counts : CountWindows, optional
         What the connected part of the covariance needs, if it was measured.
-    sights
+    sights : SightWindows, optional
         The covariance windows with two lines of sight, if the sky is curved and they were measured.
-    version
+    version : int
         2 for a window that was measured with the two above, whose covariance takes the effective
         power. 1 for any other, whose covariance follows the paper's equations.
-    record
+    record : dict of str, optional
         How the window was made, as the lines of its file's header.
     """
 
@@ -109,10 +113,12 @@ class Window:
 
     @property
     def ells(self) -> tuple[int, ...]:
+        """The multipoles that the tables hold."""
         return even_ells(2 * len(self.field) - 2)
 
     @property
     def shot_noise(self) -> float:
+        """P_shot = S0 / W0, in (Mpc/h)³."""
         return self.s0 / self.w0
 
     @property
@@ -133,14 +139,15 @@ class Window:
 
         Parameters
         ----------
-        normalisation
+        normalisation : float, optional
             The estimator's W0, in (h/Mpc)³. By default it stays.
-        shot_noise
+        shot_noise : float, optional
             The estimator's shot noise, in (Mpc/h)³. By default S0 stays.
 
         Returns
         -------
-        A new window, with the same `own_w0`, `estimator_alpha` and `counts`.
+        Window
+            A new window, with the same `own_w0`, `estimator_alpha` and `counts`.
         """
         w0 = self.w0 if normalisation is None else normalisation
         if not (0 < w0 < np.inf and 0 <= (shot_noise or 0) < np.inf):
@@ -169,7 +176,18 @@ class Window:
         )
 
     def __add__(self, other: "Window") -> "Window":
-        """The window of two regions measured as one sample, without pairs that join them."""
+        """The window of two regions measured as one sample, without pairs that join them.
+
+        Parameters
+        ----------
+        other : Window
+            The other region's window.
+
+        Returns
+        -------
+        Window
+            The sum, with the multipoles that both have.
+        """
         if not isinstance(other, Window):
             return NotImplemented
         s = np.union1d(self.s, other.s)

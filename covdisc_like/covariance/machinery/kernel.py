@@ -38,7 +38,13 @@ class CovarianceKernel(ABC):
         """The covariance from the effective power at the nodes, with shape (ell, bin, node)."""
 
     def for_refreshes(self) -> "CovarianceKernel":
-        """A kernel that may trade the last digits, and so smoothness in the power, for speed."""
+        """A kernel that may trade the last digits, and so smoothness in the power, for speed.
+
+        Returns
+        -------
+        CovarianceKernel
+            A kernel that is called like this one. Unless a faster form exists, it is this one.
+        """
         return self
 
     def __call__(self, power: Power) -> Array:
@@ -46,12 +52,13 @@ class CovarianceKernel(ABC):
 
         Parameters
         ----------
-        power
+        power : Power
             The unconvolved multipoles without shot noise, in (Mpc/h)³. They must cover the bins.
 
         Returns
         -------
-        The matrix (point, point), in (Mpc/h)⁶.
+        array of shape (point, point)
+            In (Mpc/h)⁶.
         """
         power.check_covers(self.bins)
         if self.effective_power is None:
@@ -63,13 +70,14 @@ class CovarianceKernel(ABC):
 
         Parameters
         ----------
-        k : (k,)
+        k : array of shape (k,)
             Rising wavenumbers in h/Mpc, which reach the end of the bins. The model is a cubic
             spline through them, continued down to 0.
 
         Returns
         -------
-        A function from the unconvolved power (power ell, k) to the covariance.
+        callable
+            It takes the unconvolved power, of shape (power ell, k), and returns the covariance.
         """
         return GriddedKernel(self, frozen_grid(k, "The model's k"))
 

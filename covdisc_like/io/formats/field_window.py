@@ -12,14 +12,17 @@ def read_field_window(path: PathLike, *, normalisation: float | None = None) -> 
 
     Parameters
     ----------
-    path
+    path : str or Path
         A published table of s, Q0, Q2, ..., or a window that `covdisc window` measured.
-    normalisation
-        As for `read_any_window`. If it is given, the result has `w0 == normalisation`.
+    normalisation : float, optional
+        The estimator's own W0, in (h/Mpc)³, as for `read_any_window`. If it is given, the result
+        has it as its `w0`.
 
     Returns
     -------
-    The field window.
+    FieldWindow
+        Its `field`, of shape (ell, s), is Q_W at the separations `s` in Mpc/h. It is enough for
+        `convolve`, but not for a covariance.
     """
     window = read_any_window(resolve_path(path, what="The window"), normalisation=normalisation)
     if not isinstance(window, Window | FieldWindow):

@@ -42,16 +42,16 @@ def read_any_window(
 
     Parameters
     ----------
-    paths
+    paths : str, Path or a list of them
         One table, or several measured ones of one kind, which add up.
-    normalisation
+    normalisation : float, optional
         The estimator's own W0, in (h/Mpc)³, in place of the header's. A published table without a
         W0 must already be near 1 at small s, or else near this.
 
     Returns
     -------
-    What the file holds: a `Window`, an `AngularWindow`, a `ProjectedWindow` or `TracerWindows` from
-    `covdisc window`, or the `FieldWindow` of a published table.
+    Window, AngularWindow, ProjectedWindow, TracerWindows or FieldWindow
+        What the file holds. A published table gives a `FieldWindow`, as from `read_field_window`.
     """
     return window_from_tables(read_window_tables(paths), normalisation)
 
@@ -113,13 +113,13 @@ def write_any_window(
 
     Parameters
     ----------
-    path
+    path : str or Path
         The file to write.
-    window
+    window : Window, AngularWindow, ProjectedWindow or TracerWindows
         A measured window of any geometry, for one tracer or several.
-    record
+    record : dict of str, optional
         Header lines that say how the randoms were read, such as `omega_m` and `z_range`.
-    overwrite
+    overwrite : bool
         Whether to replace a file that exists.
     """
     if isinstance(window, FieldWindow):

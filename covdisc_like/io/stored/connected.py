@@ -19,7 +19,17 @@ _LAYOUT = ("ell", "k_min", "k_max", "monopole")
 def write_connected(
     path: PathLike, connected: ConnectedCovariance, *, overwrite: bool = False
 ) -> None:
-    """Write a connected part with its bins and multipoles, and whether it is a whole one."""
+    """Write a connected part with its bins and multipoles, and whether it is a whole one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    connected : ConnectedCovariance
+        The part to store.
+    overwrite : bool
+        Whether to replace a file that exists.
+    """
     points = Points.grid(connected.ells, connected.bins)
     size = points.component.size
     columns = [*points, np.resize(connected.monopole, size), *connected.factors.reshape(-1, size)]
@@ -30,7 +40,18 @@ def write_connected(
 
 
 def read_connected(path: PathLike) -> ConnectedCovariance:
-    """Read what `write_connected` or `covdisc connected` wrote."""
+    """Read what `write_connected` or `covdisc connected` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to read.
+
+    Returns
+    -------
+    ConnectedCovariance
+        The stored part, with its bins and multipoles.
+    """
     table = read_table(resolve_path(path, what="The connected part"))
     rank, size = table.number("rank"), table.number("points")
     content = (table.text("content") or "").lower()

@@ -57,7 +57,25 @@ def write_covariance(
     header: Mapping[str, object] = MappingProxyType({}),
     overwrite: bool = False,
 ) -> None:
-    """Write a matrix as text, with its layout in the header; or bare, if the name ends in .npy."""
+    """Write a matrix as text, with its layout in the header; or bare, if the name ends in .npy.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    matrix : array of shape (point, point)
+        The covariance, ordered by multipole or wedge, then by bin.
+    bins : Bins, optional
+        Its bins, for the header.
+    ells : sequence of int, optional
+        Its multipoles, for the header.
+    mu_edges : array of shape (wedge + 1,), optional
+        The edges of its wedges, for the header.
+    header : dict
+        Further entries of the header: text, numbers or lists of numbers.
+    overwrite : bool
+        Whether to replace a file that exists.
+    """
     values = np.asarray(matrix, dtype=float)
     if not np.isfinite(values).all():
         raise InputError(f"The covariance holds NaN or infinity, so {path} was not written.")

@@ -11,7 +11,18 @@ from covdisc_like.numerics.power import Power
 
 
 def read_power(path: PathLike) -> Power:
-    """Read k, P0, P2, ... without shot noise, in any layout that a measurement may have."""
+    """Read k, P0, P2, ... without shot noise, in any layout that a measurement may have.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to read, with k in h/Mpc and the multipoles in (Mpc/h)³.
+
+    Returns
+    -------
+    Power
+        The table, less any empty bins.
+    """
     source = resolve_path(path, what="The power spectrum")
     with naming(source), np.errstate(all="ignore"):
         raw = read_raw_spectrum(source)
@@ -23,7 +34,17 @@ def read_power(path: PathLike) -> Power:
 
 
 def write_power(path: PathLike, power: Power, *, overwrite: bool = False) -> None:
-    """Write a table that `read_power` reads back exactly."""
+    """Write a table that `read_power` reads back exactly.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    power : Power
+        The unconvolved multipoles without shot noise, in (Mpc/h)³.
+    overwrite : bool
+        Whether to replace a file that exists.
+    """
     write_table(
         path,
         np.vstack([power.k, power.values]).T,

@@ -22,12 +22,13 @@ def read_window(paths: PathLike | Iterable[PathLike]) -> Window:
 
     Parameters
     ----------
-    paths
+    paths : str, Path or a list of them
         One table, or several, such as NGC and SGC, that add up to the window of one sample.
 
     Returns
     -------
-    The window.
+    Window
+        The window, or the sum of the windows.
     """
     tables = read_window_tables(paths)
     for table in tables:
@@ -46,11 +47,11 @@ def write_window(path: PathLike, window: Window, *, overwrite: bool = False) -> 
 
     Parameters
     ----------
-    path
+    path : str or Path
         The file to write.
-    window
+    window : Window
         The window, whose `version` is that of the file's format.
-    overwrite
+    overwrite : bool
         Whether to replace a file that exists.
     """
     write_any_window(path, window, overwrite=overwrite)

@@ -52,9 +52,15 @@ class Chunk(Protocol):
 class Tracer:
     """Galaxies, described by their randoms.
 
-    `n_galaxies` is the weighted number of galaxies that the randoms stand for. `estimator_alpha`
-    is the ratio of galaxies to randoms in the power spectrum estimator, which may have used more
-    or fewer randoms than these.
+    Parameters
+    ----------
+    randoms : RandomsChunk or an iterable of them
+        As from `read_randoms`.
+    n_galaxies : float
+        The weighted number of galaxies that the randoms stand for.
+    estimator_alpha : float
+        The ratio of galaxies to randoms in the power spectrum estimator, which may have used more
+        or fewer randoms than these.
     """
 
     randoms: Iterable[Chunk] | Chunk
@@ -68,10 +74,17 @@ class Tracer:
 
 @dataclass(frozen=True)
 class NoisyField:
-    """A continuous field, such as convergence, with white noise of power `noise_power`.
+    """A continuous field, such as convergence, with white noise.
 
-    Its randoms fill its footprint evenly, whose volume in (Mpc/h)³ or area in steradians is
-    `size`. Their weight is the window W, so that 𝒮 = `noise_power` × W²; their n̄ is not used.
+    Parameters
+    ----------
+    randoms : RandomsChunk or an iterable of them
+        Points that fill its footprint evenly. Their weight is the window W, so that 𝒮 =
+        `noise_power` × W². Their n̄ is not used.
+    size : float
+        The footprint's volume in (Mpc/h)³, or its area in steradians.
+    noise_power : float
+        The power of the noise: the unit of `size` times the square of the field's.
     """
 
     randoms: Iterable[Chunk] | Chunk
