@@ -13,15 +13,18 @@ import covdisc_like as cd
 from covdisc_like.example import EXAMPLE_REDSHIFT, example_file, write_randoms
 from covdisc_like.io.text.table import write_table
 
-N_MOCKS = 200
+N_MOCKS, N_RANDOMS, N_GALAXIES = 200, 10_000, 1_000
 
 
 def catalogue(path, rows):
+    """The survey's footprint and n(z), thinned to as many galaxies as galaxies.fits has."""
     from astropy.table import Table
 
     text = path.with_name("stand-in.txt")
-    write_randoms(text, 22_000)
-    Table(np.loadtxt(text)[rows], names=["RA", "DEC", "Z", "NZ", "WEIGHT_FKP"]).write(path)
+    n_galaxies = write_randoms(text, N_RANDOMS + N_GALAXIES)
+    table = Table(np.loadtxt(text)[rows], names=["RA", "DEC", "Z", "NZ", "WEIGHT_FKP"])
+    table["NZ"] *= N_GALAXIES / n_galaxies
+    table.write(path)
     text.unlink()
 
 
@@ -69,8 +72,8 @@ def montepython_checkout(folder):
 
 
 MAKERS = {
-    "randoms.fits": lambda path: catalogue(path, slice(20_000)),
-    "galaxies.fits": lambda path: catalogue(path, slice(20_000, None)),
+    "randoms.fits": lambda path: catalogue(path, slice(N_RANDOMS)),
+    "galaxies.fits": lambda path: catalogue(path, slice(N_RANDOMS, None)),
     "pk.txt": lambda path: shutil.copy(example_file("pk.txt"), path),
     "window.txt": lambda path: shutil.copy(example_file("window.txt"), path),
     "covariance.txt": covariance,
