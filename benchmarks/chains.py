@@ -15,6 +15,8 @@ def shipped_input(name, **options):
     """An input of yaml/, without its sampler and output, and with other likelihood options."""
     info = yaml_load_file(str(ROOT / "yaml" / f"{name}.yaml"))
     for likelihood in info["likelihood"].values():
+        if "covariance" in options:  # a matrix from a file holds its own connected part
+            likelihood.pop("connected", None)
         likelihood.update(options)
     return {key: info[key] for key in info.keys() - {"sampler", "output"}} | {
         "debug": logging.ERROR

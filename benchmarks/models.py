@@ -162,9 +162,11 @@ def data():
 
 def covariances():
     """Sample eft on the real P_0 and P_2, under the analytic and the Patchy covariance."""
+    patchy = "${COVDISC_DATA}/ngc_z3/patchy_covariance.txt"
     choices = {
+        "paper's": {"equations": "paper", "connected": None},
         "analytic": {},
-        "Patchy": {"covariance": "${COVDISC_DATA}/ngc_z3/patchy_covariance.txt", "n_mocks": 2048},
+        "Patchy": {"covariance": patchy, "n_mocks": 2048, "connected": None},
     }
     for label, options in choices.items():
         info = yaml_load_file(str(ROOT / "yaml/boss_dr12_eft.yaml"))
