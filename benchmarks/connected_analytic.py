@@ -1,4 +1,4 @@
-"""The figures of docs/connected.md: the analytic connected part against mocks and simulations.
+"""The figures of docs/validation.md: the analytic connected part against mocks and simulations.
 
     python benchmarks/connected_analytic.py --windows DIR [SECTION ...]
 

@@ -1,6 +1,6 @@
 # BOSS DR12, north, 0.5 < z < 0.75: a template fit with the halo model.
 # Needs the extra `eft`. Set COVDISC_DATA to your folder of BOSS files; docs/tutorial.md says where
-# to get them. The parameters and their priors are in docs/models.md.
+# to get them. The parameters and their priors are in docs/reference/parameters.md.
 
 likelihood:
   covdisc_like.PowerMultipoles:

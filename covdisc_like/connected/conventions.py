@@ -63,6 +63,8 @@ class EstimatorConventions:
         -------
         (float, float)
             (a, b) such that it goes as (Σ n̄w²)^a (Σ 1)^b, with both sums over the galaxies.
+
+        :meta private:
         """
         source = self.normalisation_from
         if source is None:
@@ -81,6 +83,8 @@ class EstimatorConventions:
         -------
         (float, float) or None
             (a, b) as in `normalisation_powers`, or None if the self pairs are subtracted.
+
+        :meta private:
         """
         source = self.shot_noise_from
         if not isinstance(source, str):

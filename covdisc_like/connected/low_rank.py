@@ -78,6 +78,8 @@ class ConnectedCovariance:
         ----------
         with_analytic : bool
             Whether the analytic part will be added as well.
+
+        :meta private:
         """
         if self.beyond_analytic and not with_analytic:
             raise InputError(

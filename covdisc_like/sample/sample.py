@@ -284,6 +284,8 @@ class Sample:
         -------
         array of shape (point, point)
             In the unit of the file.
+
+        :meta private:
         """
         match = match_rows(file, self.layout, self.measurement)
         lacking = np.flatnonzero(~match.covers(self.layout))
@@ -311,6 +313,8 @@ class Sample:
             The points that all of them cover.
         covariances : list of arrays of shape (point, point)
             Each file's covariance of those points.
+
+        :meta private:
         """
         sample = self
         # Labelled matrices go first, because a bare one may have been cut to the same points.
@@ -342,6 +346,8 @@ class Sample:
         MultipoleCovariance, WedgeCovariance or DiagonalCovariance
             Its matrices have every used multipole or wedge in every used bin. `covariance` cuts
             them to the points.
+
+        :meta private:
         """
         grid, window = self._power_grid(), self.survey.for_kernel()
         angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
@@ -381,6 +387,8 @@ class Sample:
             In (Mpc/h)³.
         monopole : array of shape (point,)
             The part's own P_0 in the bin of each point, in (Mpc/h)³.
+
+        :meta private:
         """
         grid = self._power_grid()
         part = part.restricted(grid.bins, grid.components if grid.has_multipoles else part.ells)
@@ -402,6 +410,8 @@ class Sample:
         AnalyticConnected
             Its matrices have every used multipole or wedge in every used bin. `with_connected` cuts
             them to the points.
+
+        :meta private:
         """
         grid = self._power_grid()
         survey = self.survey.for_kernel() or PeriodicBox(*self.survey.box())

@@ -41,6 +41,7 @@ def public_methods(cls):
                 if name in ("__call__", "__add__") or not name.startswith("_")
                 if inspect.isroutine(member) or isinstance(member, property)
                 if name not in getattr(cls, "_fields", ())
+                if ":meta private:" not in (member.__doc__ or "")
             }
     return methods
 

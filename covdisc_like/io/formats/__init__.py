@@ -34,7 +34,7 @@ def identify(file: InputFile) -> tuple[ModuleType | None, tuple[str, ...]]:
     if not claims and file.container in ("json", "hdf5"):
         raise InputError(
             f"{file.path} is {file.container.upper()}, but not laid out as any format that can be "
-            "read. See docs/formats.md for those."
+            "read. See docs/reference/formats.md for those."
         )
     return next(iter(claims.values()), (None, ()))
 
