@@ -15,6 +15,7 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.samplers.cobaya_likelihood import ClusteringLikelihood
 from covdisc_like.samplers.cobaya_names import own_entries
 from covdisc_like.samplers.files import expanded_cache, with_located_files
 from covdisc_like.typed import is_number, unquoted
@@ -50,7 +51,11 @@ def read_input(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], Pa
 
 def build_model(info: Mapping[str, Any], path: Path | None) -> Model:
     with blaming_input(path):
-        return get_model({key: info[key] for key in _MODEL_BLOCKS if info.get(key)})
+        model = get_model({key: info[key] for key in _MODEL_BLOCKS if info.get(key)})
+    for likelihood in model.likelihood.values():
+        if isinstance(likelihood, ClusteringLikelihood):
+            likelihood.has_told_of_no_chain = True  # our commands run no chain, as their user knows
+    return model
 
 
 def existing_files(value: Any) -> Iterator[Path]:

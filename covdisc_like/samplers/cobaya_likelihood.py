@@ -75,7 +75,7 @@ class ClusteringLikelihood(Likelihood):
         self._tables_name = f"{self.get_name()}_tables" if options.fit == "direct" else None
         self._can_refresh = self.core.refresher is not None and options.max_refreshes != 0
         self._chain: Any = None
-        self._chain_is_calling = self._states_are_the_chains = self._told_of_no_chain = False
+        self._chain_is_calling = self._states_are_the_chains = self.has_told_of_no_chain = False
         self._refreshes = 0
 
     def get_version(self) -> str:
@@ -187,8 +187,8 @@ class ClusteringLikelihood(Likelihood):
             self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
 
     def _tell_of_no_chain(self) -> None:
-        if not self._told_of_no_chain:
-            self._told_of_no_chain = True
+        if not self.has_told_of_no_chain:
+            self.has_told_of_no_chain = True
             self.mpi_info(NO_CHAIN_NOTICE)
 
     def _from_theory(self, k: Array, ells: tuple[int, ...]) -> Array:

@@ -100,7 +100,9 @@ def test_command_writes_results_that_agree(fit, tmp_path, capsys):
     assert run_command(tmp_path, cobaya_input()) == 0
     folder = tmp_path / "fit"
     summary = json.loads((folder / "bestfit.json").read_text())
-    assert capsys.readouterr().out.count("iteration ") == summary["iterations"] == fit.iterations
+    printed = capsys.readouterr()
+    assert printed.out.count("iteration ") == summary["iterations"] == fit.iterations
+    assert "Metropolis" not in printed.out + printed.err
     assert (summary["params"], summary["n_data"]) == (fit.params, 49)
     assert len(list(folder.glob("*.png"))) == 5
     np.testing.assert_allclose(np.loadtxt(folder / "proposal.covmat"), fit.covmat)
