@@ -186,8 +186,8 @@ def bao_fit(boss):
     save(fit_of("boss_dr12_bao", window=str(boss.window_file)), "bao_fit", BAO_CREDIT)
 
 
-def xi_fit():
-    save(fit_of("boss_dr12_xi"), "xi_fit", XI_CREDIT)
+def xi_fit(boss):
+    save(fit_of("boss_dr12_xi", window=str(boss.window_file)), "xi_fit", XI_CREDIT)
 
 
 def tutorial():
@@ -202,8 +202,10 @@ def tutorial():
             save(Image.open(path), f"tutorial_{name}", TUTORIAL_CREDIT)
 
 
-WITH_WINDOW = {draw.__name__: draw for draw in (covariance_and_mocks, connected, compare, bao_fit)}
-OTHERS = {draw.__name__: draw for draw in (xi_fit, tutorial)}
+WITH_WINDOW = {
+    draw.__name__: draw for draw in (covariance_and_mocks, connected, compare, bao_fit, xi_fit)
+}
+OTHERS = {"tutorial": tutorial}
 
 
 def main():
