@@ -92,7 +92,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, how):
         ("1 2\n3 1_000\n", "line 2: '1_000'"),
         ("1 2\nk P\n3 4\n", "line 2: 'k' in column 1"),
         ("# covdisc_format = 2\n1 2\n", "format version 2.*Upgrade"),
-        (gzip.compress(CLEAN.encode())[:-20], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "damaged or cut short"),
         (b"PK\x03\x04 a spreadsheet", "zip archive"),
         (bytes(range(256)), "binary data"),
     ],
