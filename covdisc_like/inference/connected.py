@@ -6,7 +6,6 @@ import numpy as np
 
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.positive import positive_part
-from covdisc_like.errors import InputError
 from covdisc_like.inference.inputs import connected_file
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
@@ -68,11 +67,6 @@ def connected_of_xi(options: Options, response: Response, power: Array) -> Array
         source = connected_file(options)
         with naming(source):
             return sample.with_connected(nothing, stored=read_connected(source), power=table)
-    if str((options.model_options or {}).get("reconstruction")).lower() != "none":
-        raise InputError(
-            "`connected: analytic` describes galaxies before reconstruction. Remove it, or give a "
-            "part that was fitted to reconstructed mocks."
-        )
     linear = read_template(options.template, z=options.z or 0.0)
     b1, f, _ = _estimated_theory(response.k, power, linear, options.z or 0.0)
     log.info(f"The connected part is computed once, for b1 = {b1:.2f} and f = {f:.2f}.")
@@ -84,6 +78,6 @@ def _estimated_theory(k: Array, power: Array, linear: LinearPower, z: float) -> 
     f = growth_rate(z, USUAL_OMEGA_M)
     large_scales = np.linspace(*_LINEAR_RANGE, 15)
     boost = np.interp(large_scales, k, power[0]).sum() / linear(large_scales).sum()
-    # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5.
+    # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5, which is (b1 + f / 3)² + 4 f² / 45.
     b1 = np.sqrt(max(boost - 4 * f**2 / 45, 0.0)) - f / 3
     return LinearTheory(max(float(b1), _LEAST_BIAS), f)

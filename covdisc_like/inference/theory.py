@@ -11,7 +11,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.broadband import broadband_terms
 from covdisc_like.inference.gaussian import Factors
 from covdisc_like.inference.inputs import sample_of
-from covdisc_like.inference.options import Options
+from covdisc_like.inference.options import Options, split_connected
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.eft import EFT, linear_coefficients
@@ -103,13 +103,15 @@ class ModelPower:
     ) -> None:
         assert parameters.model is not None
         self._model = parameters.model(k, ells, **_model_settings(options, parameters.model))
+        asks_for_analytic_part, _ = split_connected(options.connected)
+        if asks_for_analytic_part and self._model.is_reconstructed:
+            raise InputError(
+                "`connected: analytic` describes galaxies before reconstruction, which removes "
+                "much of that coupling. Remove it, or give a part fitted to reconstructed "
+                "mocks with `covdisc connected`."
+            )
         if options.has_analytic_connected:
-            if self._model.is_reconstructed:
-                raise InputError(
-                    "`connected: analytic` describes galaxies before reconstruction, which removes "
-                    "much of that coupling. Remove it, or give a part fitted to reconstructed "
-                    "mocks with `covdisc connected`."
-                )
+            # A model with no linear bias is refused here, and not at its first step.
             self._model.linear_bias({name: p.value for name, p in self._model.parameters.items()})
         self._template_tables = None
         self._broadband = np.empty((0, len(ells), k.size))

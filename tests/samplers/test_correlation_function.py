@@ -162,6 +162,14 @@ def test_beside_a_power_spectrum(options):
         ({"s_range": None}, "holds only from s = 10 on"),
         ({"s_range": [200, 300]}, "`s_range` .* leaves no bins of xi0"),
         ({"marginalise": True}, "no linear parameter that changes a correlation function"),
+        (
+            {
+                "model": "bao",
+                "model_options": {"reconstruction": "recsym"},
+                "connected": "analytic",
+            },
+            "before reconstruction",
+        ),
         ({"area_factor": 0}, "`area_factor` must be a positive number"),
         ({"window": None, "volume": 1e9, "shot_noise": 1e3, "area_factor": 2}, "no `window`"),
         ({"covariance": WINDOW, "area_factor": 2}, "go with an analytic covariance"),
