@@ -75,7 +75,9 @@ class ClusteringLikelihood(Likelihood):
         self._tables_name = f"{self.get_name()}_tables" if options.fit == "direct" else None
         self._can_refresh = self.core.refresher is not None and options.max_refreshes != 0
         self._chain: Any = None
-        self._chain_is_calling = self._states_are_the_chains = self.has_told_of_no_chain = False
+        self._chain_is_calling = False
+        self._states_are_the_chains = False  # whether Cobaya's cached values came from a chain
+        self.has_told_of_no_chain = False
         self._refreshes = 0
 
     def get_version(self) -> str:
