@@ -10,7 +10,6 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
 from covdisc_like.io.window_matrix import read_window_matrix
-from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells
@@ -54,8 +53,7 @@ class Response:
     @classmethod
     def of(cls, sample: Sample, options: Options, k_limit: float) -> Self:
         """For a model that may be evaluated up to `k_limit`."""
-        grid = sample.layout.trimmed()
-        check_matrix_size(len(grid.bins), len(grid.components))
+        grid = sample.layout.checked_grid()
         ells = _power_ells(sample, options)
         if isinstance(sample, XiSample):
             _check_separations(grid.bins, options.model, k_limit)

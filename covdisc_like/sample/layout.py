@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
+from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges
@@ -105,6 +106,12 @@ class Layout:
         used = self.used.copy()
         used[self.used] = chosen
         return replace(self, used=used)
+
+    def checked_grid(self) -> "Layout":
+        """`trimmed`, refused if a matrix on it would be beyond the size limits."""
+        grid = self.trimmed()
+        check_matrix_size(len(grid.bins), len(grid.components))
+        return grid
 
     def trimmed(self) -> Self:
         """The same points, on the smallest grid that a covariance can be computed for."""

@@ -22,7 +22,6 @@ from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.covariances import ROW_KEYS, write_covariance
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.limits import check_matrix_size
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
@@ -430,9 +429,7 @@ class Sample:
             raise InputError(
                 f"The covariance is for {self.layout.statistic}, so `power` does not apply."
             )
-        grid = self.layout.trimmed()
-        check_matrix_size(len(grid.bins), len(grid.components))
-        return grid
+        return self.layout.checked_grid()
 
 
 def read_sample(

@@ -19,7 +19,6 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import PathLike, resolve_path
-from covdisc_like.limits import check_matrix_size
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
@@ -62,7 +61,7 @@ class XiSample(Sample):
 
     def covariance(self, power: Power, *, diagonal: bool = False) -> Array:
         """The analytic disconnected covariance. `diagonal` takes the survey for a periodic box."""
-        grid, window = self._grid(), self.survey.for_kernel()
+        grid, window = self.layout.checked_grid(), self.survey.for_kernel()
         if window is None or diagonal:
             k = xi_grid(LAST_K)
             matrix = self.xi_kernel(k, power.ells, diagonal=diagonal)(power(k))
@@ -110,7 +109,7 @@ class XiSample(Sample):
 
     def transform(self, k: Array, power_ells: Sequence[int]) -> Array:
         """The matrix (point, power ell, k) from a spectrum that reaches high k to the points."""
-        grid = self._grid()
+        grid = self.layout.checked_grid()
         ells = grid.components if grid.has_multipoles else power_ells
         same_ell = np.equal.outer(ells, power_ells)[:, None, :, None]
         return grid.from_multipoles(same_ell * xi_matrix(grid.bins, k, ells)[:, :, None], ells)
@@ -119,7 +118,7 @@ class XiSample(Sample):
         """The kernel for the grid `layout.trimmed()`, and for the window's own area."""
         return XiKernel(
             self.survey.for_kernel() or self.survey.box(),
-            self._grid().bins,
+            self.layout.checked_grid().bins,
             k,
             power_ells,
             diagonal=diagonal,
@@ -129,7 +128,7 @@ class XiSample(Sample):
         )
 
     def _carried_over(self, part: ConnectedCovariance, window: Window, power: Power) -> Array:
-        grid, windows = self._grid(), as_tracer_windows(window, "3d")
+        grid, windows = self.layout.checked_grid(), as_tracer_windows(window, "3d")
         survey = make_survey(windows, power, windows.pairs)
         ells = grid.components if grid.mu_edges is None else ()
         filters = multipole_filters(ells) if grid.mu_edges is None else wedge_filters(grid.mu_edges)
@@ -137,13 +136,8 @@ class XiSample(Sample):
         return grid.cut_matrix(connected_pair_counts(part, survey, statistics, ells))
 
     def _angles(self) -> dict[str, Any]:
-        grid = self._grid()
+        grid = self.layout.checked_grid()
         return {"ells": grid.components} if grid.has_multipoles else {"mu_edges": grid.mu_edges}
-
-    def _grid(self) -> Layout:
-        grid = self.layout.trimmed()
-        check_matrix_size(len(grid.bins), len(grid.components))
-        return grid
 
 
 def read_xi_sample(
