@@ -8,7 +8,7 @@ from quickstart import DATA
 from scipy.special import eval_legendre
 
 import covdisc_like as cd
-from covdisc_like.inference.analytic import AnalyticCovariance
+from covdisc_like.inference.analytic import AnalyticPowerCovariance
 from covdisc_like.inference.fit import iterate, whitened
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.minimise import Objective
@@ -87,7 +87,7 @@ def noisy_fits(options, noises):
 
     exact, first = core.response, core.initial.matrix
     response = replace(exact, data=exact.data.copy())
-    core.analytic = AnalyticCovariance(core.options, response)
+    core.analytic = AnalyticPowerCovariance(core.options, response)
     core.initial = type(core.initial).factorise(response, first)
     for noise in noises:
         response.data[:] = exact.data + noise

@@ -10,7 +10,7 @@ import numpy as np
 from covdisc_like.cli.connected_options import connected_options
 from covdisc_like.cli.options import edges_option, flag
 from covdisc_like.cli.sample_options import window_options
-from covdisc_like.connected.for_xi import connected_for_xi
+from covdisc_like.connected.for_xi import analytic_part_for_xi
 from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.survey import (
     Powers,
@@ -91,18 +91,7 @@ class Inputs:
         options = connected_options(self.args)
         if "linear" not in options:
             return options.get("stored")
-        if options.get("stored") or options["conventions"] or options["trispectrum"]:
-            raise InputError(
-                "For a correlation function, --connected analytic takes no stored part, no "
-                "--trispectrum and no other conventions than those of pair counts."
-            )
-        return connected_for_xi(
-            self.window_of_one_tracer,
-            options["linear"],
-            b1=options["b1"],
-            growth_rate=options["growth_rate"],
-            ells=sorted({0, 2, 4, *self.ells}),
-        )
+        return analytic_part_for_xi(self.window_of_one_tracer, self.ells, **options)
 
     @cached_property
     def survey(self) -> MatchedWindow:

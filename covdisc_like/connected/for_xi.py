@@ -75,3 +75,27 @@ def connected_for_xi(
     monopole = amplitude * kaiser * linear(_BINS.centres)
     factors, _ = positive_factors(matrix, np.tile(monopole, len(ells)))
     return ConnectedCovariance(_BINS, ells, factors.reshape(-1, len(ells), len(_BINS)), monopole)
+
+
+def analytic_part_for_xi(
+    window: Window,
+    ells: Sequence[int],
+    *,
+    linear: LinearPower | None,
+    b1: float | None,
+    growth_rate: float | None,
+    conventions: EstimatorConventions | None,
+    trispectrum: bool | str,
+    stored: ConnectedCovariance | None = None,
+    cache: CacheFolder = True,
+) -> ConnectedCovariance:
+    """`connected_for_xi` from the options of `Sample.with_connected`, of which ξ allows few."""
+    if stored is not None or conventions or trispectrum:
+        raise InputError(
+            "For a correlation function, `connected` is analytic or a file, with no "
+            "`trispectrum` and no other conventions than those of pair counts."
+        )
+    if linear is None or b1 is None or growth_rate is None:
+        raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
+    ells = sorted({0, 2, 4, *ells})
+    return connected_for_xi(window, linear, b1=b1, growth_rate=growth_rate, ells=ells, cache=cache)

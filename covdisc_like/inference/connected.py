@@ -1,22 +1,15 @@
 """The analytic connected part in a likelihood, and the linear theory that it follows."""
 
-import logging
-
 import numpy as np
 
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.positive import positive_part
-from covdisc_like.inference.inputs import connected_file
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import USUAL_OMEGA_M, LinearTheory
-from covdisc_like.io.files import naming
-from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
-
-log = logging.getLogger(__name__)
 
 # Where the monopole is close to linear theory, in h/Mpc.
 _LINEAR_RANGE = (0.03, 0.1)
@@ -56,24 +49,10 @@ class FollowingConnected:
 
     def theory_of(self, power: Array) -> LinearTheory:
         """For the first covariance, which has no model behind it."""
-        return _estimated_theory(self._k, power, self._reference, self._z)
+        return estimated_theory(self._k, power, self._reference, self._z)
 
 
-def connected_of_xi(options: Options, response: Response, power: Array) -> Array:
-    """The connected part of a correlation function's points, for the first `power` (ell, k)."""
-    sample, table = response.sample, response.as_power(power)
-    nothing = np.zeros((len(sample), len(sample)))
-    if options.stored_connected is not None:
-        source = connected_file(options)
-        with naming(source):
-            return sample.with_connected(nothing, stored=read_connected(source), power=table)
-    linear = read_template(options.template, z=options.z or 0.0)
-    b1, f, _ = _estimated_theory(response.k, power, linear, options.z or 0.0)
-    log.info(f"The connected part is computed once, for b1 = {b1:.2f} and f = {f:.2f}.")
-    return sample.with_connected(nothing, linear=linear, b1=b1, growth_rate=f, power=table)
-
-
-def _estimated_theory(k: Array, power: Array, linear: LinearPower, z: float) -> LinearTheory:
+def estimated_theory(k: Array, power: Array, linear: LinearPower, z: float) -> LinearTheory:
     """The b1 that gives this power's monopole, with the f of flat ΛCDM."""
     f = growth_rate(z, USUAL_OMEGA_M)
     large_scales = np.linspace(*_LINEAR_RANGE, 15)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covdisc_like.inference.analytic import AnalyticCovariance, first_power
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Minimum, Objective, minimise
 from covdisc_like.numerics.arrays import Array
@@ -40,9 +39,8 @@ def iterate(
     for likelihood in likelihoods:
         likelihood.held = likelihood.initial
         if diagonal_first and likelihood.analytic:
-            options, response = likelihood.options, likelihood.response
-            diagonal = AnalyticCovariance(options, response, diagonal=True)
-            likelihood.held = diagonal.positive_gaussian(first_power(options, response))
+            diagonal = likelihood.diagonal_limit()
+            likelihood.held = diagonal.positive_gaussian(diagonal.first_power)
 
     minimum = min((minimise(objective, start) for start in starts), key=lambda fit: fit.value)
     shift = np.inf

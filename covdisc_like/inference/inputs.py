@@ -1,8 +1,7 @@
-"""The files that the likelihood's options name: the sample, a covariance, a connected part."""
+"""The covariance and the connected part that the likelihood's options name as files."""
 
 import logging
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,50 +10,14 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.gaussian import Gaussian
 from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
 from covdisc_like.inference.response import Response
-from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import resolve_path
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bins import Bins
 from covdisc_like.sample.matrix_file import read_matrix_file
-from covdisc_like.sample.sample import Sample, read_sample
-from covdisc_like.sample.xi_sample import read_xi_sample
+from covdisc_like.sample.sample import Sample
 
 log = logging.getLogger(__name__)
-
-
-def sample_of(options: Options) -> Sample:
-    shared: dict[str, Any] = {
-        "bins": _bins(options, options.edges_options[0]),
-        "rebin": options.rebin,
-        "ells": options.data_ells,
-        "mu_edges": options.mu_edges,
-        "names": options.data_columns,
-        "shot_noise": options.shot_noise,
-        "volume": options.volume,
-        "approximate_window": options.approximate_window,
-        "one_shape": options.covariance == "one-shape",
-        "equations": options.equations,
-        "cache": options.cache,
-    }
-    if isinstance(options, XiOptions):
-        return read_xi_sample(
-            options.data,
-            options.window,
-            s_range=options.s_range,
-            area_factor=options.area_factor,
-            **shared,
-        )
-    return read_sample(
-        options.data,
-        options.window,
-        k_range=options.k_range,
-        subtract_shot_noise=options.subtract_shot_noise,
-        normalisation=options.normalisation,
-        rescaled=options.rescaled,
-        **shared,
-    )
 
 
 def fixed_covariance(options: Options, response: Response) -> Gaussian:
@@ -62,7 +25,7 @@ def fixed_covariance(options: Options, response: Response) -> Gaussian:
     file = read_matrix_file(
         options.covariance,
         ells=options.covariance_ells,
-        bins=_bins(options, options.edges_options[1]),
+        bins=options.bins(options.edges_options[1]),
         options=("covariance_ells", options.edges_options[1]),
         what=f"`covariance` (one of {', '.join(ANALYTIC_COVARIANCES)}, or a file)",
     )
@@ -96,9 +59,3 @@ def stored_connected(options: Options, sample: Sample) -> tuple[Array, Array]:
 
 def connected_file(options: Options) -> Path:
     return resolve_path(options.stored_connected, what="`connected` (analytic, or a file)")
-
-
-def _bins(options: Options, name: str) -> Bins | None:
-    numbers = getattr(options, name)
-    with naming(f"`{name}`"):
-        return None if numbers is None else Bins.parse(numbers)

@@ -3,16 +3,16 @@
 import logging
 from collections.abc import Callable, Mapping
 from math import inf, isfinite, log1p
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.analytic import AnalyticCovariance, first_power
+from covdisc_like.inference.analytic import AnalyticCovariance, AnalyticPowerCovariance
 from covdisc_like.inference.cosmology import Cosmology
 from covdisc_like.inference.gaussian import Comparison, Gaussian
-from covdisc_like.inference.inputs import fixed_covariance, sample_of
+from covdisc_like.inference.inputs import fixed_covariance
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import Refresher
@@ -63,6 +63,11 @@ class SampleLikelihood:
     `external` stands in for the function of `model: external`, when a sampler supplies the power.
     """
 
+    # What a correlation function replaces.
+    options_class: ClassVar[type[Options]] = Options
+    response_class: ClassVar[type[Response]] = Response
+    covariance_class: ClassVar[type[AnalyticCovariance]] = AnalyticPowerCovariance
+
     def __init__(
         self,
         options: Options,
@@ -74,8 +79,8 @@ class SampleLikelihood:
         self.log = log or logging.getLogger(__name__)
         self.parameters = ParameterSet(options)
         limit_blas_threads(options.blas_threads)
-        self.sample = sample_of(options)
-        self.response = response = Response.of(
+        self.sample = options.read_sample()
+        self.response = response = self.response_class.of(
             self.sample, options, k_limit(options, self.parameters)
         )
         self._theory: ModelPower | ExternalPower
@@ -91,8 +96,8 @@ class SampleLikelihood:
         self.analytic: AnalyticCovariance | None = None
         self.refresher: Refresher | None = None
         if options.is_analytic:
-            self.analytic = AnalyticCovariance(options, response)
-            self.initial = self.analytic.positive_gaussian(first_power(options, response))
+            self.analytic = self.covariance_class(options, response)
+            self.initial = self.analytic.positive_gaussian(self.analytic.first_power)
             if options.update_every > 1:
                 self.refresher = Refresher(
                     self.initial,
@@ -169,6 +174,10 @@ class SampleLikelihood:
         """What the model's `project` returns for this cosmology."""
         assert isinstance(self._theory, ModelPower)
         return self._theory.project(self.tabulated(cosmology).tables, cosmology.geometry)
+
+    def diagonal_limit(self) -> AnalyticCovariance:
+        """The analytic covariance as if the window had no shape."""
+        return self.covariance_class(self.options, self.response, diagonal=True)
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
@@ -11,8 +11,11 @@ import numpy as np
 
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.errors import InputError
-from covdisc_like.models.base import Parameter
-from covdisc_like.sample.sample import WEDGE_ELL_MAX
+from covdisc_like.io.files import naming
+from covdisc_like.models.base import Model, Parameter
+from covdisc_like.models.registry import model_class
+from covdisc_like.numerics.bins import Bins
+from covdisc_like.sample.sample import WEDGE_ELL_MAX, Sample, read_sample
 from covdisc_like.typed import is_number, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
@@ -45,6 +48,14 @@ class Options:
     # What the data are, and what their bins are in.
     measured: ClassVar[str] = "power spectrum"
     variable: ClassVar[str] = "k"
+    # The options that only the other likelihood has.
+    foreign_names: ClassVar[Collection[str]] = (
+        "s_edges",
+        "s_range",
+        "area_factor",
+        "covariance_k_max",
+        "covariance_s_edges",
+    )
 
     data: Any = None
     k_edges: Sequence[float] | None = None
@@ -129,6 +140,29 @@ class Options:
         """What a sampler starts from, given the model's own `priors` by sampler name."""
         return priors
 
+    def read_sample(self) -> Sample:
+        return read_sample(
+            k_range=self.k_range,
+            subtract_shot_noise=self.subtract_shot_noise,
+            normalisation=self.normalisation,
+            rescaled=self.rescaled,
+            **self._sample_arguments(),
+        )
+
+    def bins(self, name: str) -> Bins | None:
+        """The bins that one of the `edges_options` states."""
+        numbers = getattr(self, name)
+        with naming(f"`{name}`"):
+            return None if numbers is None else Bins.parse(numbers)
+
+    @property
+    def model_class(self) -> type[Model] | None:
+        """None for an external model."""
+        try:
+            return None if self.model == "external" else model_class(self.model)
+        except InputError as error:
+            raise InputError(f"`model`: {error} Or use `external`.") from None
+
     @property
     def edges_options(self) -> tuple[str, str]:
         """The names of the options that state the bins of the data and of a covariance file."""
@@ -156,6 +190,24 @@ class Options:
         self._accept_spellings()
         self._check_values()
         self._check_combinations()
+
+    def _sample_arguments(self) -> dict[str, Any]:
+        """Those that `read_sample` and `read_xi_sample` share."""
+        return {
+            "data": self.data,
+            "window": self.window,
+            "bins": self.bins(self.edges_options[0]),
+            "rebin": self.rebin,
+            "ells": self.data_ells,
+            "mu_edges": self.mu_edges,
+            "names": self.data_columns,
+            "shot_noise": self.shot_noise,
+            "volume": self.volume,
+            "approximate_window": self.approximate_window,
+            "one_shape": self.covariance == "one-shape",
+            "equations": self.equations,
+            "cache": self.cache,
+        }
 
     def _accept_spellings(self) -> None:
         """Numbers, true and false may be in quotes, and a choice may be in capitals."""

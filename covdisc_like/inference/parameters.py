@@ -8,8 +8,7 @@ from typing import Any
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
-from covdisc_like.models.base import GROWTH_AND_ALPHAS, Model, Parameter
-from covdisc_like.models.registry import model_class
+from covdisc_like.models.base import GROWTH_AND_ALPHAS, Parameter
 from covdisc_like.typed import is_pair, unquoted
 
 TEMPLATE_PARAMETERS = GROWTH_AND_ALPHAS
@@ -25,7 +24,7 @@ class ParameterSet:
     """
 
     def __init__(self, options: Options) -> None:
-        self.model = None if options.model == "external" else _model(options.model)
+        self.model = options.model_class
         settings = options.model_options or {}
         own = dict(self.model.nuisance_parameters(settings)) if self.model else {}
         self.has_broadband = self.model is not None and self.model.is_standard_ruler
@@ -84,13 +83,6 @@ def _extra_arguments(function: Callable[..., Any] | None) -> list[inspect.Parame
             f"but takes {inspect.signature(function)}."
         )
     return arguments[2:]
-
-
-def _model(name: str) -> type[Model]:
-    try:
-        return model_class(name)
-    except InputError as error:
-        raise InputError(f"`model`: {error} Or use `external`.") from None
 
 
 def _check_standard_ruler(options: Options) -> None:

@@ -1,6 +1,5 @@
 """The grid on which a model is evaluated, and the matrix that takes it to a sample's points."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,16 +10,11 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
 from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells, even_ells
 from covdisc_like.numerics.power import Power
 from covdisc_like.numerics.spline import spline_matrix
 from covdisc_like.sample.sample import Sample
-from covdisc_like.sample.xi_sample import XiSample
-from covdisc_like.sample.xi_transform import continuation, xi_grid
 from covdisc_like.window.convolution import convolution_matrix
-
-log = logging.getLogger(__name__)
 
 # The model's grid: dense at the turnover, eight points to a baryon wiggle, then sparse.
 _LOW_K = (0.0005, 0.002, 0.004, 0.007, 0.01, 0.0135, 0.017, 0.021, 0.025, 0.03)
@@ -28,39 +22,23 @@ _K_STEP = 0.0075
 _K_MARGIN = 0.02
 _STEP_GROWTH = 1.35
 _MATRIX_KEYS = ("file", "wide_angle", "k", "ells", "theory_ells")
-# For ξ: the least k at which a model may end, in h/Mpc; the least s, times that k; and the
-# greatest s, in Mpc/h, at which the grid has been checked.
-_XI_LEAST_K_LIMIT = 0.5
-_XI_LEAST_PHASE = 10.0
-_XI_GREATEST_S = 300.0
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The unconvolved power at `ells` × `k`, flattened, times `matrix` is the model of `data`.
-
-    A correlation function draws on all k. For one, `continuation` holds a longer grid, and the
-    matrix that continues a model's values to it.
-    """
+    """The unconvolved power at `ells` × `k`, flattened, times `matrix` is the model of `data`."""
 
     sample: Sample
     data: Array
     k: Array
     ells: tuple[int, ...]
     matrix: Array
-    continuation: tuple[Array, Array] | None = None
 
     @classmethod
     def of(cls, sample: Sample, options: Options, k_limit: float) -> Self:
         """For a model that may be evaluated up to `k_limit`."""
         grid = sample.layout.checked_grid()
-        ells = _power_ells(sample, options)
-        if isinstance(sample, XiSample):
-            _check_separations(grid.bins, options.model, k_limit)
-            k = xi_grid(k_limit)
-            longer, to_longer = continuation(k)
-            rows = (sample.transform(longer, ells) @ to_longer).reshape(len(sample), -1)
-            return cls(sample, sample.data, k, ells, rows.T.copy(), (longer, to_longer))
+        ells = power_ells(sample, options)
         k = model_grid(grid.bins.upper[-1], k_limit)
         if options.window_matrix is not None:
             rows = _own_matrix(sample, options.window_matrix, k, ells)
@@ -69,10 +47,7 @@ class Response:
         return cls(sample, sample.data, k, ells, rows.reshape(len(sample), -1).T.copy())
 
     def as_power(self, values: Array) -> Power:
-        """A model's values as a table that, like the model, ends at the last k or goes on."""
-        if self.continuation is not None:
-            longer, to_longer = self.continuation
-            return Power(longer, values @ to_longer.T, self.ells)
+        """A model's values as a table that, like the model, ends at the last k."""
         k = np.insert(self.k, -1, self.k[-1] * (1 - 1e-4))
         return Power(k, values @ spline_matrix(self.k, k).T, self.ells)
 
@@ -98,29 +73,8 @@ def model_grid(k_max: float, k_limit: float) -> Array:
     return grid
 
 
-def _check_separations(bins: Bins, model: str, k_limit: float) -> None:
-    """A model that ends at `k_limit` says nothing of the smallest separations."""
-    if k_limit < _XI_LEAST_K_LIMIT:
-        raise InputError(
-            f"The model {model} ends at k = {k_limit:g}, but a correlation function needs it to "
-            f"{_XI_LEAST_K_LIMIT:g} or more."
-        )
-    least = _XI_LEAST_PHASE / k_limit
-    if bins.lower[0] < least * (1 - 1e-6):
-        raise InputError(
-            f"The fitted bins start at s = {bins.lower[0]:g}, but the model {model} ends at "
-            f"k = {k_limit:g}, and so holds only from s = {least:.3g} on. Raise the lower end of "
-            "`s_range`."
-        )
-    if bins.upper[-1] > _XI_GREATEST_S:
-        log.warning(
-            f"The fitted bins reach s = {bins.upper[-1]:g}. Past {_XI_GREATEST_S:g} the transform "
-            "is untested, and wide angles and the integral constraint, which the model leaves out, "
-            "matter. Lower `s_range`."
-        )
-
-
-def _power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
+def power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
+    """The multipoles at which the model is evaluated."""
     layout, ell_max = sample.layout, options.ell_max
     needed = layout.used_components[-1] if layout.has_multipoles else 0
     if ell_max is None:
@@ -130,17 +84,17 @@ def _power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
     return checked_ells(even_ells(ell_max), "The list of multipoles up to `ell_max`")
 
 
-def _convolution(sample: Sample, window: Any, k: Array, power_ells: tuple[int, ...]) -> Array:
+def _convolution(sample: Sample, window: Any, k: Array, model_ells: tuple[int, ...]) -> Array:
     """The matrix (point, power ell, k) through a window, or through none."""
     grid = sample.layout.trimmed()
-    ells = grid.components if grid.has_multipoles else power_ells
+    ells = grid.components if grid.has_multipoles else model_ells
     matrix = convolution_matrix(
-        window, grid.bins, k, ells=ells, power_ells=power_ells, cache=sample.cache
+        window, grid.bins, k, ells=ells, power_ells=model_ells, cache=sample.cache
     )
     return grid.from_multipoles(matrix, ells)
 
 
-def _own_matrix(sample: Sample, option: Any, k: Array, power_ells: tuple[int, ...]) -> Array:
+def _own_matrix(sample: Sample, option: Any, k: Array, model_ells: tuple[int, ...]) -> Array:
     """The same from the user's window matrix."""
     settings = dict(option) if isinstance(option, Mapping) else {"file": option}
     if "file" not in settings or set(settings) - set(_MATRIX_KEYS):
@@ -158,5 +112,5 @@ def _own_matrix(sample: Sample, option: Any, k: Array, power_ells: tuple[int, ..
             f"reach {bins.upper[-1]:g}. Lower `k_range`."
         )
     to_own_grid = spline_matrix(k, own.k) * (own.k <= k[-1])[:, None]
-    same_ell = np.equal.outer(own.theory_ells, power_ells).astype(float)
+    same_ell = np.equal.outer(own.theory_ells, model_ells).astype(float)
     return same_ell.T @ (own.matrix[used] @ to_own_grid)

@@ -10,7 +10,6 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.inference.broadband import broadband_terms
 from covdisc_like.inference.gaussian import Factors
-from covdisc_like.inference.inputs import sample_of
 from covdisc_like.inference.options import Options, split_connected
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
@@ -121,7 +120,7 @@ class ModelPower:
             self._template_tables = shared_tables(parameters.model, template)
             self._fiducial_growth_rate = growth_rate(options.z or 0, USUAL_OMEGA_M)
             if parameters.has_broadband:
-                layout = layout or sample_of(options).layout
+                layout = layout or options.read_sample().layout
                 self._broadband = broadband_terms(layout, template, k, ells)
         # The last two projections, since dragging alternates between two.
         self._recent: _Projected = (None, None, None)

@@ -87,6 +87,12 @@ class Model(ABC):
     # Whether only the wiggles are to be trusted. The likelihood then adds a free broadband.
     is_standard_ruler: ClassVar[bool] = False
     is_reconstructed: bool = False
+    # Parameters whose power is a polynomial in the wavevector, so that their ξ is zero for s > 0.
+    contact_terms: ClassVar[tuple[str, ...]] = ()
+    # The covariance of ξ takes the model's power up to this k, and the linear shape past it.
+    xi_trusted_k: ClassVar[float] = np.inf
+    # The default `ell_max` for wedges of ξ, if the usual one is too low.
+    xi_wedge_ell_max: ClassVar[int | None] = None
 
     def __init__(self, k: Array, ells: tuple[int, ...]) -> None:
         self.k = k

@@ -40,6 +40,9 @@ class EFT(Model):
         "shot4": Parameter(0.0, "N_4", linear=True),
     }
     k_limit = 0.5
+    contact_terms = ("shot0", "shot2", "shot4")
+    # A fit to ξ leaves the counterterms free to put any power at higher k.
+    xi_trusted_k = 0.1
 
     def __init__(self, k: Array, ells: tuple[int, ...]) -> None:
         super().__init__(k, ells)

@@ -62,6 +62,9 @@ class Halo(Model):
         "shot0": _normal(0.0, 1000.0, "N_0", linear=True),
     }
     k_limit = 0.7
+    # Fingers of God draw out its shot noise, so it has no contact terms, and they put high
+    # multipoles into the wedge along the line of sight.
+    xi_wedge_ell_max = 16
 
     def __init__(self, k: Array, ells: tuple[int, ...]) -> None:
         super().__init__(k, ells)

@@ -34,6 +34,9 @@ class Kaiser(Model):
         "shot0": Parameter(0.0, "N_0", step=200.0, gaussian=(0.0, 3000.0), linear=True),
     }
     k_limit = 1.0
+    contact_terms = ("shot0",)
+    # Fingers of God put high multipoles into the wedge along the line of sight.
+    xi_wedge_ell_max = 16
 
     def __init__(self, k: Array, ells: tuple[int, ...]) -> None:
         super().__init__(k, ells)

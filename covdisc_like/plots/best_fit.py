@@ -2,7 +2,6 @@
 
 from matplotlib.figure import Figure
 
-from covdisc_like.inference.analytic import AnalyticCovariance
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.plots import style
 from covdisc_like.plots.covariance import plot_correlation, plot_signal_to_noise, plot_slices
@@ -21,7 +20,7 @@ def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> di
         unconvolved = sample.split(response.without_window(evaluation.power))
     covariances = {options.covariance if likelihood.analytic else "from the file": covariance}
     if options.covariance == "analytic" and sample.window:
-        diagonal = AnalyticCovariance(options, response, diagonal=True)
+        diagonal = likelihood.diagonal_limit()
         covariances["diagonal limit"] = diagonal(evaluation.power, evaluation.theory)
     figures = {
         "fit": plot_fit(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from covdisc_like.connected.carry_over import connected_pair_counts
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.for_xi import connected_for_xi
+from covdisc_like.connected.for_xi import analytic_part_for_xi
 from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts
 from covdisc_like.covariance.machinery.survey import as_tracer_windows, make_survey
@@ -87,21 +87,21 @@ class XiSample(Sample):
         is_analytic = not (linear is None and b1 is None and growth_rate is None)
         if not is_analytic and stored is None:
             return total
-        if (is_analytic and stored is not None) or conventions or trispectrum:
-            raise InputError(
-                "For a correlation function, `connected` is analytic or a file, with no "
-                "`trispectrum` and no other conventions than those of pair counts."
-            )
         window = self.survey.for_kernel()
         if window is None or power is None:
             raise InputError("The connected part of ξ needs a `window` and the `power`.")
-        if stored is not None:
+        if stored is not None and not (is_analytic or conventions or trispectrum):
             return total + self._carried_over(stored, window, power)
-        if linear is None or b1 is None or growth_rate is None:
-            raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
-        ells = sorted({0, 2, 4, *self._angles().get("ells", ())})
-        part = connected_for_xi(
-            window, linear, b1=b1, growth_rate=growth_rate, ells=ells, cache=self.cache
+        part = analytic_part_for_xi(
+            window,
+            self._angles().get("ells", ()),
+            linear=linear,
+            b1=b1,
+            growth_rate=growth_rate,
+            conventions=conventions,
+            trispectrum=trispectrum,
+            stored=stored,
+            cache=self.cache,
         )
         return total + self._carried_over(part, window, power) / self.area_factor
 

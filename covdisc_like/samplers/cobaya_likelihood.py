@@ -1,4 +1,4 @@
-"""The Cobaya likelihoods."""
+"""The Cobaya likelihood of a power spectrum, and what it shares with that of ξ."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,10 +13,8 @@ from cobaya.typing import empty_dict
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
-from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
-from covdisc_like.inference.xi_options import XiOptions
 from covdisc_like.models.base import Parameter
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers import cobaya_driver, cobaya_names
@@ -37,7 +35,7 @@ class LikelihoodError(LoggedError):
 class ClusteringLikelihood(Likelihood):
     """What the two likelihoods share. Each has its own options, in the YAML file of its name."""
 
-    _options_class: ClassVar[type[Options]]
+    _core_class: ClassVar[type[SampleLikelihood]]
     _at_resume_prefer_new: ClassVar[list[str]] = ["version", "cache", "blas_threads"]
 
     @classmethod
@@ -50,8 +48,8 @@ class ClusteringLikelihood(Likelihood):
             with suppress(InputError):
                 input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
         cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
-        own = cls._options_class
-        foreign = {*Options.names(), *XiOptions.names()} - {*own.names(), *defaults}
+        own = cls._core_class.options_class
+        foreign = {*own.foreign_names} - {*defaults}
         for name in input_options:
             if name in foreign or own.other_name_for(name):  # Cobaya guesses by spelling alone
                 raise own.no_such_option(name)
@@ -66,10 +64,11 @@ class ClusteringLikelihood(Likelihood):
         return {**defaults, "params": {**inputs, **outputs, **(defaults.get("params") or {})}}
 
     def initialize(self) -> None:
+        options_class = self._core_class.options_class
         try:
-            given = {name: getattr(self, name) for name in self._options_class.names()}
-            options = located_options(given, cobaya_driver.input_file(), self._options_class)
-            self.core = SampleLikelihood(options, external=self._from_theory, log=self.log)
+            given = {name: getattr(self, name) for name in options_class.names()}
+            options = located_options(given, cobaya_driver.input_file(), options_class)
+            self.core = self._core_class(options, external=self._from_theory, log=self.log)
         except InputError as error:
             raise LikelihoodError(self.log, error) from None
         self._tables_name = f"{self.get_name()}_tables" if options.fit == "direct" else None
@@ -201,14 +200,7 @@ class PowerMultipoles(ClusteringLikelihood):
     """Galaxy power spectrum multipoles under the analytic disconnected covariance of Li et al.
     (2019), recomputed from the model as the chain runs."""
 
-    _options_class = Options
-
-
-class CorrelationFunction(ClusteringLikelihood):
-    """Galaxy correlation function multipoles or wedges under the analytic disconnected covariance
-    of Li et al. (2019), recomputed from the model as the chain runs."""
-
-    _options_class = XiOptions
+    _core_class = SampleLikelihood
 
 
 def _cobaya_parameter(parameter: Parameter) -> dict[str, Any]:

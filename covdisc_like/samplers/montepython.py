@@ -10,10 +10,9 @@ from typing import Any, ClassVar
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
-from covdisc_like.inference.options import Options
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.inference.theory import SlowState
-from covdisc_like.inference.xi_options import XiOptions
+from covdisc_like.inference.xi.likelihood import XiLikelihood
 from covdisc_like.samplers.files import located_options
 from covdisc_like.typed import is_pair, unquoted
 
@@ -26,7 +25,7 @@ _LOW_H = 0.5
 class MontePythonLikelihood:
     """Put it before `montepython.likelihood_class.Likelihood` among a likelihood's bases."""
 
-    options_class: ClassVar[type[Options]] = Options
+    core_class: ClassVar[type[SampleLikelihood]] = SampleLikelihood
     name: str
     dictionary: dict[str, Any]
     need_cosmo_arguments: Any
@@ -40,8 +39,8 @@ class MontePythonLikelihood:
         if unlogged := overrides.keys() - self.dictionary.keys():
             raise InputError(f"{path} has no option {', '.join(sorted(unlogged))}.")
         settings = {k: v for k, v in self.dictionary.items() if k not in _OTHER_SETTINGS}
-        options = located_options(settings, Path(path), self.options_class)
-        self._core = core = SampleLikelihood(options, log=logging.getLogger(self.name))
+        options = located_options(settings, Path(path), self.core_class.options_class)
+        self._core = core = self.core_class(options, log=logging.getLogger(self.name))
         atexit.register(core.report)
 
         declared = data.get_mcmc_parameters(["nuisance"])
@@ -116,7 +115,7 @@ class MontePythonLikelihood:
 class MontePythonXiLikelihood(MontePythonLikelihood):
     """The same for a correlation function."""
 
-    options_class = XiOptions
+    core_class = XiLikelihood
 
 
 def _refuse_dropped_lines(path: Path, name: str) -> None:

@@ -7,7 +7,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.example import EXAMPLE_PREFIX, EXAMPLE_REDSHIFT
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
-from covdisc_like.inference.xi_options import XiOptions
+from covdisc_like.inference.xi.options import XiOptions
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
 

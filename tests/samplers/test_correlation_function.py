@@ -18,8 +18,9 @@ from scripted_chain import ScriptedChain
 
 import covdisc_like as cd
 from covdisc_like.cli import main
-from covdisc_like.inference.likelihood import SampleLikelihood
-from covdisc_like.inference.xi_options import XiOptions
+from covdisc_like.inference.options import Options
+from covdisc_like.inference.xi.likelihood import XiLikelihood
+from covdisc_like.inference.xi.options import XiOptions
 from covdisc_like.models.registry import model_class
 
 NAME = "covdisc_like.CorrelationFunction"
@@ -81,9 +82,7 @@ def test_each_model_agrees_with_a_direct_transform(direct, name, least, params):
         pytest.importorskip("velocileptors")
     folder, lower, errors, transforms = direct
     files = {"data": folder / "xi.txt", "covariance": folder / "covariance.txt"}
-    response = SampleLikelihood(
-        XiOptions(**files, z=0.6, model=name, s_range=[least, None])
-    ).response
+    response = XiLikelihood(XiOptions(**files, z=0.6, model=name, s_range=[least, None])).response
     ours = model_power(name, response.k, response.ells, **params).ravel() @ response.matrix
     expected = np.tensordot(
         transforms[2.0 if has_loops else 4.0], model_power(name, K, ELLS, **params)
@@ -108,7 +107,7 @@ def test_the_three_modes_and_the_covariance_that_they_reach(options):
 
 def test_connected_parts_and_the_area_factor(options, tmp_path):
     def first(**more):
-        return SampleLikelihood(XiOptions(**options | more)).initial.matrix
+        return XiLikelihood(XiOptions(**options | more)).initial.matrix
 
     power, window = cd.Power(K, model_power("kaiser", K, (0, 2, 4))), cd.read_window(WINDOW)
     part = cd.connected_for_xi(window, LINEAR, b1=2.0, growth_rate=GEOMETRY.growth_rate)
@@ -127,7 +126,7 @@ def test_the_covariance_ignores_what_xi_cannot_constrain(options):
     pytest.importorskip("velocileptors")
 
     def change(**more):
-        core = SampleLikelihood(XiOptions(**options, model="eft", **more))
+        core = XiLikelihood(XiOptions(**options, model="eft", **more))
         plain = model_power("eft", core.response.k, core.response.ells)
         wild = plain + 3000.0 * (core.response.k > 0.16)
         wild[0] += 2000.0
@@ -241,3 +240,17 @@ def test_the_real_wedges(shared, root):
     fit = cd.best_fit(root / "yaml/boss_dr12_xi.yaml", starts=1)
     assert fit.converged and fit.n_data == 78
     assert abs(fit.chi2 - 72) < 2 * np.sqrt(2 * 72)
+
+
+def test_each_likelihood_knows_the_options_of_the_other():
+    assert set(Options.foreign_names) == set(XiOptions.names()) - set(Options.names())
+    assert set(XiOptions.foreign_names) == set(Options.names()) - set(XiOptions.names())
+
+
+def test_a_model_named_by_its_class_is_treated_as_under_its_short_name():
+    short, long = (
+        XiOptions(data="xi.txt", z=0.6, model=name, marginalise=True)
+        for name in ("eft", "covdisc_like.models.eft:EFT")
+    )
+    assert "shot0" not in short.marginalise
+    assert (long.marginalise, long.trusted_k) == (short.marginalise, 0.1)

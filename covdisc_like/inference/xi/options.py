@@ -1,15 +1,13 @@
 """The options of the correlation function likelihood, where they differ from the power's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options, split_connected
-from covdisc_like.models.base import Parameter
-from covdisc_like.models.registry import model_class
+from covdisc_like.models.base import Model, Parameter
+from covdisc_like.sample.xi_sample import XiSample, read_xi_sample
 from covdisc_like.typed import is_number, unquoted
 
 _NO_WINDOW = "the Landy-Szalay ratio divides out the window and its normalisation"
@@ -23,14 +21,7 @@ _NOT_FOR_XI = {
     **dict.fromkeys(("shot_noise_from", "normalisation_from", "trispectrum"), _PAIR_COUNTS),
     "scale_connected": "its connected part is computed once",
 }
-# Terms of the power that are polynomials in the wavevector, so that their ξ is zero for s > 0.
-# Those of the halo model are not: its fingers of God draw them out along the line of sight.
-_CONTACT_TERMS = {"kaiser": ("shot0",), "eft": ("shot0", "shot2", "shot4")}
-# In h/Mpc. A fit to ξ leaves the counterterms free to put any power at higher k.
-_TRUSTED_K = {"eft": 0.1}
 _LEAST_K_MAX = 0.05
-# Fingers of God put high multipoles into the wedge along the line of sight.
-_WEDGE_ELL_MAX = {"kaiser": 16, "halo": 16}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +30,7 @@ class XiOptions(Options):
 
     measured: ClassVar[str] = "correlation function"
     variable: ClassVar[str] = "s"
+    foreign_names: ClassVar[Collection[str]] = tuple(_NOT_FOR_XI)
 
     s_edges: Sequence[float] | None = None
     s_range: Mapping[int, Sequence[float]] | Sequence[float] | None = None
@@ -58,25 +50,30 @@ class XiOptions(Options):
 
     def default_priors(self, priors: Mapping[str, Parameter]) -> Mapping[str, Parameter]:
         """Parameters that ξ does not depend on are fixed."""
-        inert = [self.prefix + name for name in self._contact_terms]
+        inert = [self.prefix + name for name in self._model_traits.contact_terms]
         return {
             name: Parameter(prior.value, prior.latex) if name in inert else prior
             for name, prior in priors.items()
         }
 
+    def read_sample(self) -> XiSample:
+        return read_xi_sample(
+            s_range=self.s_range, area_factor=self.area_factor, **self._sample_arguments()
+        )
+
     @property
     def has_analytic_connected(self) -> bool:
-        """False, since no part follows the model: `connected_of_xi` computes it once."""
+        """False, since no part follows the model: `AnalyticXiCovariance` computes it once."""
         return False
 
     @property
     def wedge_ell_max(self) -> int:
-        return _WEDGE_ELL_MAX.get(self.model.lower(), super().wedge_ell_max)
+        return self._model_traits.xi_wedge_ell_max or super().wedge_ell_max
 
     @property
     def trusted_k(self) -> float:
         """The k up to which the covariance takes the model's power."""
-        return self.covariance_k_max or _TRUSTED_K.get(self.model.lower(), np.inf)
+        return self.covariance_k_max or self._model_traits.xi_trusted_k
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,18 +91,19 @@ class XiOptions(Options):
             raise InputError("For a correlation function, `connected` is analytic or a file.")
         if self.connected is not None and self.window is None:
             raise InputError("The `connected` part of a correlation function needs a `window`.")
-        if self.marginalise is True and self._contact_terms:
+        if self.marginalise is True and self._model_traits.contact_terms:
             object.__setattr__(self, "marginalise", self._linear_parameters())
 
     @property
-    def _contact_terms(self) -> tuple[str, ...]:
-        return _CONTACT_TERMS.get(self.model.lower(), ())
+    def _model_traits(self) -> type[Model]:
+        """An external model has the defaults of the base class."""
+        return self.model_class or Model
 
     def _linear_parameters(self) -> list[str]:
         """What `marginalise: true` stands for."""
-        own = model_class(self.model).parameters
-        names = [n for n, p in own.items() if p.linear and p.gaussian]
-        if not (names := [name for name in names if name not in self._contact_terms]):
+        model = self._model_traits
+        names = [n for n, p in model.parameters.items() if p.linear and p.gaussian]
+        if not (names := [name for name in names if name not in model.contact_terms]):
             raise InputError(
                 f"`marginalise`: the model {self.model} has no linear parameter that changes a "
                 "correlation function. Remove the option."

@@ -1,0 +1,1 @@
+"""What the likelihood does otherwise for a correlation function. Only such a fit imports it."""
