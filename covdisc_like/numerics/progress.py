@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from tqdm import tqdm
-
 Step = TypeVar("Step")
 
 # A build that ends sooner than this shows nothing.
@@ -14,6 +12,8 @@ _SHARE_DONE = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 def progress_bar(title: str, *, wanted: bool = True, **options: Any) -> Any:
     """A bar on stderr, unless that is a file or a pipe. The `options` are tqdm's."""
+    from tqdm import tqdm  # slow to import, and a start from the cache draws no bar
+
     options.setdefault("bar_format", _SHARE_DONE)
     return tqdm(desc=title, disable=None if wanted else True, mininterval=0.5, **options)
 

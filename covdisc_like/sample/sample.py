@@ -3,16 +3,14 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.analytic import AnalyticConnected
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.connected.positive import positive_total
-from covdisc_like.connected.survey_sums import PeriodicBox
 from covdisc_like.covariance.diagnostics import warn_unless_positive
 from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
@@ -36,6 +34,9 @@ from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window
+
+if TYPE_CHECKING:
+    from covdisc_like.connected.analytic import AnalyticConnected
 
 log = logging.getLogger(__name__)
 
@@ -394,7 +395,7 @@ class Sample:
         factors = grid.from_multipoles(np.moveaxis(part.factors, 0, -1), part.ells)
         return factors.T.copy(), np.broadcast_to(part.monopole, grid.used.shape)[grid.used]
 
-    def analytic_connected(self, linear: LinearPower, **options: Any) -> AnalyticConnected:
+    def analytic_connected(self, linear: LinearPower, **options: Any) -> "AnalyticConnected":
         """The analytic connected part for the grid `layout.trimmed()`.
 
         Parameters
@@ -412,6 +413,10 @@ class Sample:
 
         :meta private:
         """
+        # Slow to import, and most chains do not need them.
+        from covdisc_like.connected.analytic import AnalyticConnected
+        from covdisc_like.connected.survey_sums import PeriodicBox
+
         grid = self._power_grid()
         survey = self.survey.for_kernel() or PeriodicBox(*self.survey.box())
         if grid.has_multipoles:
