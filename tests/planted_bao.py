@@ -88,7 +88,7 @@ def noisy_fits(options, noises):
     exact, first = core.response, core.initial.matrix
     response = replace(exact, data=exact.data.copy())
     core.analytic = AnalyticPowerCovariance(core.options, response)
-    core.initial = type(core.initial).factorise(response, first)
+    core.initial = type(core.initial).factorise(response, first.copy())
     for noise in noises:
         response.data[:] = exact.data + noise
         fits = iterate([core], Objective(evaluate, lower, upper, steps), latest.copy, [start])

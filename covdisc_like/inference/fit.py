@@ -52,7 +52,7 @@ def iterate(
                 likelihood.held = likelihood.analytic.positive_gaussian(
                     evaluation.power, evaluation.theory
                 )
-                ratio = likelihood.held.matrix.diagonal() / evaluation.gaussian.matrix.diagonal()
+                ratio = likelihood.held.variances / evaluation.gaussian.variances
                 change = max(change, float(np.abs(np.sqrt(ratio) - 1).max()))
         objective.evaluate(minimum.point)
         yield Iteration(minimum, shift, change, evaluations())

@@ -5,7 +5,8 @@ unit Gaussian prior. The last row is the unconvolved power at zero pulls, and th
 its derivatives by them.
 """
 
-from math import log
+from functools import cached_property
+from math import isfinite, log
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -50,11 +51,12 @@ class Comparison(NamedTuple):
 
 
 class Gaussian:
-    """A sample's data with a positive definite covariance `matrix`."""
+    """A sample's data with a positive definite covariance `matrix`. Make one with `factorise`."""
 
-    def __init__(self, response: Response, matrix: Array, factor: Array) -> None:
-        self.response, self.matrix = response, matrix
+    def __init__(self, response: Response, variances: Array, factor: Array) -> None:
+        self.response, self.variances = response, variances
         self.ln_det = 2 * float(np.log(factor.diagonal()).sum())
+        # The Cholesky factor is its lower triangle. The matrix still stands above the diagonal.
         self._factor = factor
         self._white_response: Array | None = None
         self._basis: Array | None = None
@@ -62,12 +64,17 @@ class Gaussian:
 
     @classmethod
     def factorise(cls, response: Response, matrix: Array) -> Self | None:
-        """None if the matrix is not positive definite."""
+        """None if the matrix is not positive definite. It is overwritten, to save a copy."""
+        variances = matrix.diagonal().copy()
         # The transpose of a symmetric matrix is the same matrix in LAPACK's order.
-        factor, status = dpotrf(matrix.T, lower=1, clean=0)
-        return (
-            cls(response, matrix, factor) if status == 0 and np.isfinite(factor[-1, -1]) else None
-        )
+        factor, status = dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+        is_positive = status == 0 and isfinite(factor[-1, -1])
+        return cls(response, variances, factor) if is_positive else None
+
+    @cached_property
+    def matrix(self) -> Array:
+        above = np.triu(self._factor, 1)
+        return above + above.T + np.diag(self.variances)
 
     def for_many_marginals(self) -> None:
         """Whiten the response and the data once, in place of every derivative at every step."""

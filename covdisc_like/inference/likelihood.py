@@ -182,17 +182,19 @@ class SampleLikelihood:
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""
         comparison = evaluation.comparison
-        values = [comparison.chi2, evaluation.gaussian.ln_det]
+        names = iter(self.parameters.derived)
+        derived = {next(names): comparison.chi2, next(names): evaluation.gaussian.ln_det}
         pulls = comparison.pulls
+        # A failed point has no pulls, and the sampler never reads its derived values.
         if pulls.size:
             if self.options.draw_marginalised:
                 # Seeded by the result, so that a point always gets the same draw.
                 seed = int(np.float64(comparison.misfit).view(np.uint64))
                 noise = np.random.default_rng(seed).standard_normal(pulls.size)
                 pulls = pulls + dtrsv(comparison.pull_factor, noise, lower=1, trans=1)
-            values += (self._theory.prior_means + self._theory.prior_widths * pulls).tolist()
-        # A failed point has no pulls, and the sampler never reads its derived values.
-        return dict(zip(self.parameters.derived, values, strict=False))
+            values = self._theory.prior_means + self._theory.prior_widths * pulls
+            derived.update(zip(names, values.tolist(), strict=False))  # a broadband's have no names
+        return derived
 
     def report(self) -> None:
         """Log what happened to the covariance, and any points that could not be evaluated."""

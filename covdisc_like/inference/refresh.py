@@ -60,7 +60,7 @@ class Refresher:
         self.offset = 0.0
         self.refreshes = 0
         self._build, self._every, self._limit, self._log = build, every, limit, log
-        size = len(initial.matrix)
+        size = len(initial.variances)
         self._acceptable = size + max(size, 5 * np.sqrt(2 * size))
         self._calls = self._last_refresh = self._last_gain = 0
         self._due: float = np.inf if limit == 0 else every
@@ -126,8 +126,8 @@ class Refresher:
             self._warn_once(
                 "poor",
                 f"The model fits poorly: chi2 has settled near {best.comparison.chi2:.0f} for "
-                f"{len(self.gaussian.matrix)} points. The covariance is refreshed from it all the "
-                "same, and is only as good as that fit.",
+                f"{len(self.gaussian.variances)} points. The covariance is refreshed from it "
+                "all the same, and is only as good as that fit.",
             )
         self._candidate = None
         gaussian = self._build(candidate.comparison.power(candidate.terms), candidate.theory)
@@ -141,7 +141,7 @@ class Refresher:
         previous = self.gaussian
         if len(candidate.terms) > 1 and self._every >= _MANY_STEPS:
             gaussian.for_many_marginals()
-        renewed = [v._replace(comparison=gaussian.compare(v.terms)) for v in (candidate, best)]
+        renewed = [_Visit(v.terms, gaussian.compare(v.terms), v.theory) for v in (candidate, best)]
         before = [_loglike(previous, visit) for visit in (candidate, best)]
         after = [_loglike(gaussian, visit) for visit in renewed]
         if self._resumed_loglike is not None:
@@ -160,7 +160,7 @@ class Refresher:
         frozen = self.refreshes == self._limit
         self._due = np.inf if frozen else self._calls + self._every
         if frozen or self.refreshes.bit_count() == 1:
-            change = np.sqrt(gaussian.matrix.diagonal() / previous.matrix.diagonal()) - 1
+            change = np.sqrt(gaussian.variances / previous.variances) - 1
             self._log.info(
                 f"Covariance refresh {self.refreshes} at call {self._calls}, from a point with "
                 f"chi2 {renewed[0].comparison.chi2:.1f}: error bars moved by up to "

@@ -143,14 +143,14 @@ class ModelPower:
         self, values: Mapping[str, float], slow: CosmologyState | None
     ) -> tuple[Array, Factors | None]:
         """The terms, and their factors if the model has them."""
-        if isinstance(slow, ProjectedState):
-            projected = slow.projected
-        elif slow is not None:
-            projected = self.project(slow.tables, slow.geometry)
-        elif self._template_tables is None:
-            raise InputError("A direct fit needs the cosmology at every point.")
-        else:
+        if slow is None:
+            if self._template_tables is None:
+                raise InputError("A direct fit needs the cosmology at every point.")
             projected = self.project(self._template_tables, self._template_geometry(values))
+        elif isinstance(slow, ProjectedState):
+            projected = slow.projected
+        else:
+            projected = self.project(slow.tables, slow.geometry)
         if self._has_factors:
             coefficients = self._to_pulls.dot(linear_coefficients(values, self._linear))
             terms = coefficients.dot(projected).reshape(-1, *self._broadband.shape[1:])

@@ -1,7 +1,6 @@
 """Arrays on disk, keyed by the content of everything they were computed from."""
 
 import hashlib
-import io
 import logging
 import os
 import zipfile
@@ -83,13 +82,9 @@ class _UnusableEntry(Exception):
 def _load(path: Path, key: str) -> Arrays:
     with path.open("rb") as file:
         try:
-            # Reading a member to its end checks its CRC.
             with zipfile.ZipFile(file) as archive:
                 arrays = {
-                    Path(member).stem: np.lib.format.read_array(
-                        io.BytesIO(archive.read(member)), allow_pickle=False
-                    )
-                    for member in archive.namelist()
+                    Path(name).stem: _read_array(archive, name) for name in archive.namelist()
                 }
             stored_key, names = str(arrays.pop("_key")), arrays.pop("_names").tolist()
         except Exception as error:  # damage can surface as almost any error of zipfile or numpy
@@ -97,6 +92,13 @@ def _load(path: Path, key: str) -> Arrays:
     if stored_key != key or names != sorted(arrays):
         raise _UnusableEntry("it does not hold what its name says")
     return arrays
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        array: np.ndarray = np.lib.format.read_array(member, allow_pickle=False)
+        member.read()  # only a member that is read to its end has its CRC checked
+    return array
 
 
 @contextmanager

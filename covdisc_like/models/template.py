@@ -1,6 +1,7 @@
 """Linear spectra from files and from CAMB, and the growth of flat ΛCDM between redshifts."""
 
 import logging
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from covdisc_like.errors import InputError, import_extra
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.paths import PathLike
-from covdisc_like.io.text.table import read_table, write_table
+from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.models.linear import HORIZON_K, LinearPower, without_horizon_scales
 
 BOSS_TEMPLATE = Path(__file__).with_name("boss_template.txt")
@@ -81,7 +82,7 @@ def read_template(
     LinearPower
         The spectrum at `z`.
     """
-    table = read_table(BOSS_TEMPLATE if path is None else path)
+    table = _boss_table() if path is None else read_table(path)
     if table.values.shape[1] != 2:
         raise InputError(
             f"{table.path} has {table.values.shape[1]} columns, but a template has two: "
@@ -118,6 +119,11 @@ def read_template(
             *(table.path, linear.sigma8, z),
         )
     return linear
+
+
+@lru_cache(maxsize=1)
+def _boss_table() -> Table:
+    return read_table(BOSS_TEMPLATE)
 
 
 def make_template(

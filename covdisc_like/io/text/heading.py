@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 from covdisc_like.io.text.cells import to_number
 
@@ -22,6 +23,7 @@ _FAMILIAR = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)  # every look-up in a table asks for all its names again
 def simplified(name: str) -> str:
     """A name without case, punctuation or spaces: `P_0(k)` and `p0k` are the same."""
     return re.sub(r"[^a-z0-9]", "", name.lower().replace("ℓ", "ell").replace("σ", "sigma"))
