@@ -181,10 +181,10 @@ class MultipoleCovariance(CovarianceKernel):
             return self
         # Between refreshes the kernel leaves the processor's cache, so its size sets their cost.
         quick = copy(self)
+        quick._projector = self._projector.astype(np.float32)
         sizes = len(self.bins), len(self._filters), len(self.power_ells) + 1
         if self.effective_power is not None and suits_refresh_form(*sizes):
             quick._refresh_form = self._narrowest_refresh_form()
-            quick._projector = self._projector.astype(np.float32)
         else:
             quick._form = self._quadratic_form(self._arrays.in_single_precision())
         return quick

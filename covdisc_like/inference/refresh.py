@@ -66,7 +66,7 @@ class Refresher:
         self._due: float = np.inf if limit == 0 else every
         self._best: _Visit | None = None
         self._candidate: _Visit | None = None
-        self._gain_mark = np.inf
+        self._candidate_misfit = self._gain_mark = np.inf
         self._resumed_loglike: float | None = None
         self._warned: set[str] = set()
 
@@ -85,8 +85,8 @@ class Refresher:
         self._calls += 1
         comparison = self.gaussian.compare(terms, factors)
         misfit = comparison.misfit
-        if misfit < (self._candidate.comparison.misfit if self._candidate else np.inf):
-            self._candidate = _Visit(terms, comparison, theory)
+        if misfit < self._candidate_misfit:
+            self._candidate, self._candidate_misfit = _Visit(terms, comparison, theory), misfit
             if self._best is None or misfit < self._best.comparison.misfit:
                 self._best = self._candidate
             if misfit < self._gain_mark - PLAUSIBLE_CHI2:
@@ -129,7 +129,7 @@ class Refresher:
                 f"{len(self.gaussian.variances)} points. The covariance is refreshed from it "
                 "all the same, and is only as good as that fit.",
             )
-        self._candidate = None
+        self._candidate, self._candidate_misfit = None, np.inf
         gaussian = self._build(candidate.comparison.power(candidate.terms), candidate.theory)
         if gaussian is None:
             self._warn_once("indefinite", "A refresh was skipped: it was not positive definite.")

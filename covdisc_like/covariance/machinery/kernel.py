@@ -101,16 +101,17 @@ class GriddedKernel:
 
     def __call__(self, power: Array) -> Array:
         """The covariance for the unconvolved power (power ell, k)."""
+        power = power.astype(self._to_nodes.dtype, copy=False)
         if self._to_effective is not None:
-            flat = power.ravel().astype(self._to_effective.dtype, copy=False)
-            power = self._to_effective.dot(flat).reshape(len(power), -1)
+            power = self._to_effective.dot(power.ravel()).reshape(len(power), -1)
         return self._kernel.from_nodes(power.dot(self._to_nodes).reshape(self._shape))
 
     def for_refreshes(self) -> Self:
         """A faster version, which is too rough for a minimiser's finite differences."""
         quick = copy(self)
         quick._kernel = self._kernel.for_refreshes()
-        if self._to_effective is not None and quick._kernel is not self._kernel:
-            quick._to_effective = self._to_effective.astype(np.float32)
+        if quick._kernel is not self._kernel:
             quick._to_nodes = self._to_nodes.astype(np.float32)
+            if self._to_effective is not None:
+                quick._to_effective = self._to_effective.astype(np.float32)
         return quick

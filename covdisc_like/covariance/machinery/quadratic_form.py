@@ -68,7 +68,7 @@ class QuadraticForm:
     def __call__(self, amplitudes: Array, sources: Array) -> Array:
         """The matrix for amplitudes (bin, component, channel) and sources (source, bin)."""
         amplitudes = amplitudes.astype(self._far.dtype, copy=False)
-        half = self._of_means(amplitudes.take(self._means, axis=2))
+        # In a chain each array costs its first touch, so they are ordered to reuse freed memory.
         neighbours = self._of_neighbours(amplitudes)
         if self._turning.size:
             n_bins, n_components, _ = amplitudes.shape
@@ -76,8 +76,10 @@ class QuadraticForm:
             turning = np.einsum("pcn,pn->cn", self._turning, first * second)
             turning = turning.reshape(n_components, n_components, n_bins, -1).transpose(2, 0, 3, 1)
             neighbours.reshape(turning.shape)[...] += turning
+        half = self._of_means(amplitudes.take(self._means, axis=2))
         half.ravel()[self._targets] += neighbours.ravel()
         matrix = half + half.T
+        del half
         matrix += self._noise
         return matrix.astype(float, copy=False)
 
