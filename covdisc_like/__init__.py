@@ -7,6 +7,8 @@ wait for the plots, nor a plot for Cobaya.
 import importlib
 from typing import Any
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "errors": ["InputError"],
     "emulator.emulate": ["EmulatorReport", "emulate"],

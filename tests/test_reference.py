@@ -1,7 +1,6 @@
 """The generated reference leaves nothing out, and the citation file agrees with the package."""
 
 import re
-import tomllib
 from importlib.resources import files
 
 import pytest
@@ -44,8 +43,7 @@ def test_every_option_is_listed_with_its_default(likelihood, root):
 
 def test_the_citation_has_the_version_and_the_paper_of_the_package(root):
     citation = yaml.safe_load((root / "CITATION.cff").read_text("utf-8"))
-    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
-    assert citation["version"] == project["version"]
+    assert citation["version"] == cd.__version__
     assert citation["preferred-citation"]["title"] in (
         SAMPLERS / "PowerMultipoles.bibtex"
     ).read_text("utf-8")

@@ -6,8 +6,8 @@ import logging
 import re
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from covdisc_like import __version__
 from covdisc_like.errors import InputError
 
 COMMANDS = {
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="covdisc", description="Windows, analytic covariances and fits for galaxy clustering."
     )
-    parser.add_argument("--version", action="version", version=version("covdisc-like"))
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)

@@ -16,6 +16,7 @@ from covdisc_like.connected.low_rank import fit_connected
 from covdisc_like.errors import InputError
 from covdisc_like.io.stored.connected import write_connected
 from covdisc_like.io.stored.power import read_power
+from covdisc_like.sample.covariance_files import matched_covariance
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
     sample, mocks = sample_from(args), mock_file(args)
     window = sample.survey.for_kernel()
     assert mocks is not None and window is not None  # both options are required
-    matrix, power, options = sample.matched(mocks), read_power(args.power), connected_options(args)
+    matrix = matched_covariance(sample, mocks)
+    power, options = read_power(args.power), connected_options(args)
     if "stored" in options:
         raise InputError("Here --connected takes only the word analytic.")
     analytic = None

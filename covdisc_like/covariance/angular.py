@@ -10,7 +10,6 @@ from covdisc_like.covariance.machinery.survey import (
     Powers,
     Spectra,
     Survey,
-    as_tracer_windows,
     chosen_spectra,
     make_survey,
 )
@@ -19,7 +18,7 @@ from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.window.plane import AngularWindow
-from covdisc_like.window.tracers import TracerPair, TracerWindows
+from covdisc_like.window.tracers import TracerPair, TracerWindows, as_tracer_windows
 
 
 def angular_power_covariance(

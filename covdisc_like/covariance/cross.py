@@ -8,7 +8,6 @@ from covdisc_like.covariance.machinery.contraction import contract
 from covdisc_like.covariance.machinery.survey import (
     Powers,
     Spectra,
-    as_tracer_windows,
     chosen_spectra,
     make_survey,
     with_effective_power,
@@ -17,7 +16,7 @@ from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters
-from covdisc_like.window.tracers import TracerWindows
+from covdisc_like.window.tracers import TracerWindows, as_tracer_windows
 from covdisc_like.window.window import Window
 
 

@@ -15,7 +15,6 @@ from covdisc_like.covariance.machinery.survey import (
     Powers,
     Spectra,
     Survey,
-    as_tracer_windows,
     chosen_spectra,
     make_survey,
     with_effective_power,
@@ -26,7 +25,7 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters
 from covdisc_like.window.plane import ProjectedWindow
-from covdisc_like.window.tracers import AnyWindow, TracerWindows
+from covdisc_like.window.tracers import AnyWindow, TracerWindows, as_tracer_windows
 from covdisc_like.window.transverse import project
 
 # Two measurements of one survey's W0 and S0 differ by less than this.

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 from cobaya.yaml import yaml_dump
 
+from covdisc_like import __version__
 from covdisc_like.emulator.archive import read_archive, write_archive
 from covdisc_like.emulator.exact import ExactInput, ExactPoint
 from covdisc_like.emulator.nest import flattened
@@ -94,7 +94,7 @@ class PointStore:
 
 def _input_key(exact: ExactInput, source: Path) -> str:
     """A digest of the input's options and files, the codes' versions, and the models' behaviour."""
-    parts: list[object] = [version("covdisc-like"), yaml_dump(exact.model.info())]
+    parts: list[object] = [__version__, yaml_dump(exact.model.info())]
     for path in exact.source.files:
         if path != source:
             parts.append(np.fromfile(path, dtype=np.uint8))

@@ -2,21 +2,19 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.connected import FollowingConnected
 from covdisc_like.inference.first_power import first_power
 from covdisc_like.inference.gaussian import Gaussian
-from covdisc_like.inference.inputs import stored_connected
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import legendre_table
-from covdisc_like.numerics.spline import spline_matrix
 
 
 class AnalyticCovariance(ABC):
@@ -57,6 +55,10 @@ class AnalyticCovariance(ABC):
         """None if the matrix is not positive definite."""
         return Gaussian.factorise(self._response, self(power, theory))
 
+    def refreshed(self, power: Array, theory: LinearTheory | None = None) -> Gaussian | None:
+        """The same from `for_refreshes`, which only a chain takes the time to set up."""
+        return self._for_refreshes.gaussian(power, theory)
+
     def positive_gaussian(self, power: Array, theory: LinearTheory | None = None) -> Gaussian:
         gaussian = self.gaussian(power, theory)
         if gaussian is None:
@@ -68,6 +70,10 @@ class AnalyticCovariance(ABC):
                 "soon in s or in ell: measure it with `covdisc window`, to ell = 10 or more."
             )
         return gaussian
+
+    @cached_property
+    def _for_refreshes(self) -> Self:
+        return self.for_refreshes()
 
     def _without_negatives(self, power: Array) -> Array:
         """Negative P(k, μ) can cancel the shot noise; the singular matrix would wall in a chain."""
@@ -86,15 +92,17 @@ class AnalyticPowerCovariance(AnalyticCovariance):
 
     def __init__(self, options: Options, response: Response, *, diagonal: bool = False) -> None:
         super().__init__(options, response, diagonal=diagonal)
-        sample = response.sample
-        self._connected = None
-        if options.has_analytic_connected:
-            self._connected = FollowingConnected(options, response)
-        self._kernel = sample.kernel(response.ells, diagonal=self._is_diagonal).on_grid(response.k)
-        self._factors, monopole = stored_connected(options, sample)
-        self._to_scale = None
-        if options.scale_connected:
-            self._to_scale = spline_matrix(response.k, sample.points.centres) / monopole[:, None]
+        self._connected = self._stored = None
+        if options.connected is not None:
+            # Slow to import, and most chains do not need them.
+            from covdisc_like.inference.connected import FollowingConnected, StoredConnected
+
+            if options.has_analytic_connected:
+                self._connected = FollowingConnected(options, response)
+            if options.stored_connected is not None:
+                self._stored = StoredConnected(options, response)
+        kernel = response.sample.kernel(response.ells, diagonal=self._is_diagonal)
+        self._kernel = kernel.on_grid(response.k)
         self.first_power = first_power(options, response)
 
     def __call__(
@@ -110,10 +118,8 @@ class AnalyticPowerCovariance(AnalyticCovariance):
             else:
                 self._connected.add_to(matrix, theory, quick=self._is_quick)
         matrix = self._at_points(matrix)
-        if len(factors := self._factors):
-            if self._to_scale is not None:
-                factors = factors * self._to_scale.dot(power[0])
-            matrix += factors.T.dot(factors)
+        if self._stored is not None:
+            matrix += self._stored(power)
         return matrix
 
     def gaussian(self, power: Array, theory: LinearTheory | None = None) -> Gaussian | None:

@@ -1,4 +1,6 @@
-"""The analytic connected part in a likelihood, and the linear theory that it follows."""
+"""The connected part in a likelihood: analytic and following the linear theory, or stored."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -7,9 +9,14 @@ from covdisc_like.connected.positive import positive_part
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
 from covdisc_like.inference.theory import USUAL_OMEGA_M, LinearTheory
+from covdisc_like.io.files import naming
+from covdisc_like.io.paths import resolve_path
+from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.spline import spline_matrix
+from covdisc_like.sample.connected_parts import analytic_connected, connected_factors
 
 # Where the monopole is close to linear theory, in h/Mpc.
 _LINEAR_RANGE = (0.03, 0.1)
@@ -25,7 +32,8 @@ class FollowingConnected:
     def __init__(self, options: Options, response: Response) -> None:
         self._z, self._k = options.z or 0.0, response.k
         self._reference = read_template(options.template, z=self._z)
-        self._part = response.sample.analytic_connected(
+        self._part = analytic_connected(
+            response.sample,
             self._reference,
             conventions=EstimatorConventions(options.shot_noise_from, options.normalisation_from),
             trispectrum=options.trispectrum,
@@ -50,6 +58,31 @@ class FollowingConnected:
     def theory_of(self, power: Array) -> LinearTheory:
         """For the first covariance, which has no model behind it."""
         return estimated_theory(self._k, power, self._reference, self._z)
+
+
+class StoredConnected:
+    """The part that the option `connected` names, at the points of a power spectrum."""
+
+    def __init__(self, options: Options, response: Response) -> None:
+        source, sample = connected_file(options), response.sample
+        with naming(source):
+            part = read_connected(source)
+            part.check_use(with_analytic=options.has_analytic_connected)
+            self._factors, monopole = connected_factors(sample, part)
+        self._to_scale = None
+        if options.scale_connected:
+            self._to_scale = spline_matrix(response.k, sample.points.centres) / monopole[:, None]
+
+    def __call__(self, power: Array | None = None) -> Array:
+        """The matrix. With `scale_connected`, it follows the monopole of the `power`."""
+        factors = self._factors
+        if self._to_scale is not None and power is not None:
+            factors = factors * self._to_scale.dot(power[0])
+        return factors.T.dot(factors)
+
+
+def connected_file(options: Options) -> Path:
+    return resolve_path(options.stored_connected, what="`connected` (analytic, or a file)")
 
 
 def estimated_theory(k: Array, power: Array, linear: LinearPower, z: float) -> LinearTheory:

@@ -12,7 +12,6 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.analytic import AnalyticCovariance, AnalyticPowerCovariance
 from covdisc_like.inference.cosmology import Cosmology
 from covdisc_like.inference.gaussian import Comparison, Gaussian
-from covdisc_like.inference.inputs import fixed_covariance
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import Refresher
@@ -101,12 +100,14 @@ class SampleLikelihood:
             if options.update_every > 1:
                 self.refresher = Refresher(
                     self.initial,
-                    self.analytic.for_refreshes().gaussian,
+                    self.analytic.refreshed,
                     every=options.update_every,
                     limit=options.max_refreshes,
                     log=self.log,
                 )
         else:
+            from covdisc_like.inference.fixed import fixed_covariance  # slow to import
+
             self.initial = fixed_covariance(options, response)
         if self.parameters.marginalised or self.parameters.has_broadband:
             self.initial.for_many_marginals()

@@ -41,7 +41,7 @@ _OTHER_NAMES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
     """Those of the power spectrum likelihood."""
 

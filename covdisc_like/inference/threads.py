@@ -2,12 +2,12 @@
 
 import os
 
-from threadpoolctl import threadpool_limits
-
 _OWN_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 
 def limit_blas_threads(count: int | None) -> None:
     """Set the process's BLAS threads, unless the environment has. OpenMP is left to CAMB."""
     if count is not None and not any(map(os.environ.get, _OWN_SETTINGS)):
+        from threadpoolctl import threadpool_limits
+
         threadpool_limits(count, user_api="blas")

@@ -11,7 +11,7 @@ from scipy.special import spherical_jn
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
-from covdisc_like.models.interpolation import natural_spline
+from covdisc_like.models.interpolation import NaturalSpline
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 
 BAO_SCALE = 105.0  # Mpc/h; the damping hardly depends on it
@@ -89,10 +89,10 @@ class LinearPower:
         array with the shape of k
             In (Mpc/h)³.
         """
-        log_k, rows = np.log(k), np.log(self.k)
+        log_k, (first, last) = np.log(k), np.log(self.k[[0, -1]])
         low, high = self._end_slopes
-        beyond = low * np.minimum(log_k - rows[0], 0) + high * np.maximum(log_k - rows[-1], 0)
-        return np.exp(natural_spline(rows, np.log(self.power), log_k) + beyond)
+        beyond = low * np.minimum(log_k - first, 0) + high * np.maximum(log_k - last, 0)
+        return np.exp(self._spline(log_k) + beyond)
 
     def no_wiggle(self, k: ArrayLike) -> Array:
         """P(k) without its acoustic wiggles.
@@ -156,11 +156,15 @@ class LinearPower:
         return float(step * np.sum(k * self.no_wiggle(k) * relative) / (6 * np.pi**2))
 
     @cached_property
+    def _spline(self) -> NaturalSpline:
+        return NaturalSpline(np.log(self.k), np.log(self.power))
+
+    @cached_property
     def _end_slopes(self) -> tuple[float, float]:
         """d ln P / d ln k at both ends, where the power laws begin."""
         span = _SLOPE_SPAN
         log_k, log_power = np.log(self.k), np.log(self.power)
-        first, last = natural_spline(log_k, log_power, log_k[[0, -1]] + np.array([span, -span]))
+        first, last = self._spline(log_k[[0, -1]] + np.array([span, -span]))
         return (first - log_power[0]) / span, (log_power[-1] - last) / span
 
     @cached_property

@@ -107,6 +107,12 @@ class Layout:
         used[self.used] = chosen
         return replace(self, used=used)
 
+    def power_grid(self) -> "Layout":
+        """`checked_grid`, for a power spectrum only."""
+        if self.quantity != POWER:
+            raise InputError(f"The covariance is for {self.statistic}, so `power` does not apply.")
+        return self.checked_grid()
+
     def checked_grid(self) -> "Layout":
         """`trimmed`, refused if a matrix on it would be beyond the size limits."""
         grid = self.trimmed()

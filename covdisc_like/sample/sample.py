@@ -1,6 +1,8 @@
-"""The value in which a sample's data, its window and its covariances meet."""
+"""The value in which a sample's data, its window and its covariances meet.
 
-import logging
+What a plain chain does not need is imported by the method that does, to keep its start short.
+"""
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -9,15 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.low_rank import ConnectedCovariance
-from covdisc_like.connected.positive import positive_total
 from covdisc_like.covariance.diagnostics import warn_unless_positive
 from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
-from covdisc_like.io.covariances import ROW_KEYS, write_covariance
 from covdisc_like.io.measurements import read_measurement
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.models.linear import LinearPower
@@ -26,19 +25,15 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.points import Points
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.layout import POWER, Layout
+from covdisc_like.sample.layout import Layout
 from covdisc_like.sample.matched_window import MatchedWindow, match_window
-from covdisc_like.sample.matching import match_rows
-from covdisc_like.sample.matrix_file import DATA_BIN_KEYS, MatrixFile, read_matrix_file
 from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window
 
 if TYPE_CHECKING:
-    from covdisc_like.connected.analytic import AnalyticConnected
-
-log = logging.getLogger(__name__)
+    from covdisc_like.connected.low_rank import ConnectedCovariance
 
 # Wedges are summed from multipoles, by default up to this one.
 WEDGE_ELL_MAX = 8
@@ -147,7 +142,7 @@ class Sample:
         array of shape (point,)
             In (Mpc/h)³, or without unit for ξ.
         """
-        grid = self._power_grid()
+        grid = self.layout.power_grid()
         ells = grid.components
         if not grid.has_multipoles:
             ells = even_ells(max(WEDGE_ELL_MAX, power.ells[-1]))
@@ -169,7 +164,7 @@ class Sample:
         array of shape (point, point)
             In (Mpc/h)⁶.
         """
-        grid = self._power_grid()
+        grid = self.layout.power_grid()
         power.check_covers(grid.bins)
         matrix = grid.cut_matrix(self.kernel(power.ells, diagonal=diagonal)(power))
         # A kernel of wedges gives this warning itself.
@@ -184,7 +179,7 @@ class Sample:
         growth_rate: float | None = None,
         conventions: EstimatorConventions | None = None,
         trispectrum: bool | str = False,
-        stored: ConnectedCovariance | None = None,
+        stored: "ConnectedCovariance | None" = None,
         power: Power | None = None,
     ) -> Array:
         """A disconnected covariance plus the analytic connected part, a stored one, or both.
@@ -212,17 +207,20 @@ class Sample:
             If the analytic part would make it indefinite, the directions in which that part is
             negative are dropped, with a warning.
         """
+        from covdisc_like.connected.positive import positive_total
+        from covdisc_like.sample.connected_parts import analytic_connected, connected_factors
+
         total = np.array(frozen_array(covariance, "The covariance", shape=(len(self), len(self))))
         if stored is not None:
             stored.check_use(with_analytic=linear is not None)
-            factors, _ = self.connected_factors(stored)
+            factors, _ = connected_factors(self, stored)
             total += factors.T @ factors
         if linear is None and b1 is None and growth_rate is None:
             return total
         if linear is None or b1 is None or growth_rate is None:
             raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
-        part = self.analytic_connected(linear, conventions=conventions, trispectrum=trispectrum)
-        connected = self._power_grid().cut_matrix(part(b1=b1, growth_rate=growth_rate))
+        part = analytic_connected(self, linear, conventions=conventions, trispectrum=trispectrum)
+        connected = self.layout.power_grid().cut_matrix(part(b1=b1, growth_rate=growth_rate))
         return positive_total(total, connected)
 
     def read_covariance(
@@ -244,7 +242,10 @@ class Sample:
         array of shape (point, point)
             In the unit of the file.
         """
-        return self.matched(read_matrix_file(path, ells=ells, bins=bins))
+        from covdisc_like.sample.covariance_files import matched_covariance
+        from covdisc_like.sample.matrix_file import read_matrix_file
+
+        return matched_covariance(self, read_matrix_file(path, ells=ells, bins=bins))
 
     def write_covariance(
         self, path: PathLike, covariance: ArrayLike, *, overwrite: bool = False
@@ -260,76 +261,10 @@ class Sample:
         overwrite : bool
             Whether to replace a file that exists.
         """
+        from covdisc_like.sample.covariance_files import write_labelled
+
         matrix = frozen_array(covariance, "The covariance", shape=(len(self), len(self)))
-        bins = self.layout.bins
-        header: dict[str, object] = {"statistic": self.layout.statistic}
-        header.update(zip(ROW_KEYS, self.points, strict=True))
-        header.update(zip(DATA_BIN_KEYS, (bins.lower, bins.upper), strict=True))
-        write_covariance(
-            path, matrix, mu_edges=self.layout.mu_edges, header=header, overwrite=overwrite
-        )
-
-    # The methods below serve the likelihood and the commands. They are not public.
-
-    def matched(self, file: MatrixFile) -> Array:
-        """The covariance of the points from a matrix that must cover them all.
-
-        Parameters
-        ----------
-        file : MatrixFile
-            A matrix that has been read, with what is known of its rows. `read_covariance` takes a
-            file's name instead.
-
-        Returns
-        -------
-        array of shape (point, point)
-            In the unit of the file.
-
-        :meta private:
-        """
-        match = match_rows(file, self.layout, self.measurement)
-        lacking = np.flatnonzero(~match.covers(self.layout))
-        if lacking.size:
-            component, lower, upper = (column[lacking[0]] for column in self.points)
-            variable = self.layout.variable
-            raise InputError(
-                f"{file.source} has no row for {self.layout.label(component)} in the bin from "
-                f"{variable} = {lower:g} to {upper:g}. Leave out the points that it lacks, or make "
-                "it for these bins."
-            )
-        return match.apply(file.matrix)
-
-    def shared_with(self, files: Sequence[MatrixFile]) -> tuple[Self, list[Array]]:
-        """The sample cut to the points that all the matrices cover, and each one's covariance.
-
-        Parameters
-        ----------
-        files : sequence of MatrixFile
-            Matrices that have been read, with what is known of their rows.
-
-        Returns
-        -------
-        sample : Sample
-            The points that all of them cover.
-        covariances : list of arrays of shape (point, point)
-            Each file's covariance of those points.
-
-        :meta private:
-        """
-        sample = self
-        # Labelled matrices go first, because a bare one may have been cut to the same points.
-        ordered = sorted(files, key=lambda file: file.points is None)
-        cut: list[Array] = []
-        for file in ordered:
-            match = match_rows(file, sample.layout, self.measurement)
-            covered = match.covers(sample.layout)
-            if not covered.any():
-                raise InputError(f"No bin that is asked for is in {file.source} and all the rest.")
-            cut = [*(matrix[np.ix_(covered, covered)] for matrix in cut), match.apply(file.matrix)]
-            sample = replace(sample, layout=sample.layout.select(covered))
-        if len(sample) < len(self):
-            log.info(f"Using the {len(sample)} of {len(self)} points that every file has.")
-        return sample, [cut[ordered.index(file)] for file in files]
+        write_labelled(path, matrix, self.layout, overwrite=overwrite)
 
     def kernel(self, power_ells: Sequence[int], *, diagonal: bool = False) -> CovarianceKernel:
         """The kernel of the disconnected covariance, for the grid `layout.trimmed()`.
@@ -349,7 +284,7 @@ class Sample:
 
         :meta private:
         """
-        grid, window = self._power_grid(), self.survey.for_kernel()
+        grid, window = self.layout.power_grid(), self.survey.for_kernel()
         angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
         if grid.has_multipoles:
             angles = {"ells": grid.components}
@@ -369,72 +304,13 @@ class Sample:
             return DiagonalCovariance.of_window(window, grid.bins, **options)
         if grid.has_multipoles:
             return MultipoleCovariance(window, grid.bins, **options)
-        from covdisc_like.covariance.wedges import WedgeCovariance  # slow to import
+        from covdisc_like.covariance.wedges import WedgeCovariance
 
         return WedgeCovariance(window, grid.bins, ell_max=grid.ell_max, **options)
-
-    def connected_factors(self, part: ConnectedCovariance) -> tuple[Array, Array]:
-        """A stored connected part, as it applies to the points.
-
-        Parameters
-        ----------
-        part : ConnectedCovariance
-            The stored part. It must cover the sample's bins and multipoles.
-
-        Returns
-        -------
-        factors : array of shape (rank, point)
-            In (Mpc/h)³.
-        monopole : array of shape (point,)
-            The part's own P_0 in the bin of each point, in (Mpc/h)³.
-
-        :meta private:
-        """
-        grid = self._power_grid()
-        part = part.restricted(grid.bins, grid.components if grid.has_multipoles else part.ells)
-        factors = grid.from_multipoles(np.moveaxis(part.factors, 0, -1), part.ells)
-        return factors.T.copy(), np.broadcast_to(part.monopole, grid.used.shape)[grid.used]
-
-    def analytic_connected(self, linear: LinearPower, **options: Any) -> "AnalyticConnected":
-        """The analytic connected part for the grid `layout.trimmed()`.
-
-        Parameters
-        ----------
-        linear : LinearPower
-            The linear matter power at the sample's redshift.
-        options : keyword arguments
-            `conventions` and `trispectrum`, as in `AnalyticConnected`.
-
-        Returns
-        -------
-        AnalyticConnected
-            Its matrices have every used multipole or wedge in every used bin. `with_connected` cuts
-            them to the points.
-
-        :meta private:
-        """
-        # Slow to import, and most chains do not need them.
-        from covdisc_like.connected.analytic import AnalyticConnected
-        from covdisc_like.connected.survey_sums import PeriodicBox
-
-        grid = self._power_grid()
-        survey = self.survey.for_kernel() or PeriodicBox(*self.survey.box())
-        if grid.has_multipoles:
-            options |= {"ells": grid.components}
-        else:
-            options |= {"mu_edges": grid.mu_edges, "ell_max": grid.ell_max}
-        return AnalyticConnected(survey, grid.bins, linear, cache=self.cache, **options)
 
     @property
     def _positions(self) -> Array:
         return self.layout.bins.centres if self.measurement is None else self.measurement.k_eff
-
-    def _power_grid(self) -> Layout:
-        if self.layout.quantity != POWER:
-            raise InputError(
-                f"The covariance is for {self.layout.statistic}, so `power` does not apply."
-            )
-        return self.layout.checked_grid()
 
 
 def read_sample(

@@ -10,6 +10,7 @@ from covdisc_like.covariance.comparison import CovarianceComparison, compare_cov
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
+from covdisc_like.sample.covariance_files import on_shared_points
 from covdisc_like.sample.layout import POWER
 from covdisc_like.sample.matrix_file import MatrixFile
 from covdisc_like.sample.sample import Sample
@@ -40,7 +41,7 @@ class SideBySide:
         `connected` holds the keyword arguments of `Sample.with_connected`.
         """
         files = [file for file in (stored, mocks) if file is not None]
-        sample, matrices = sample.shared_with(files)
+        sample, matrices = on_shared_points(sample, files)
         if stored is not None:
             covariance = matrices[0]
         elif power is not None:

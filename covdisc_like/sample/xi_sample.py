@@ -12,7 +12,7 @@ from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.for_xi import analytic_part_for_xi
 from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts
-from covdisc_like.covariance.machinery.survey import as_tracer_windows, make_survey
+from covdisc_like.covariance.machinery.survey import make_survey
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.covariance.xi_kernel import XiKernel
 from covdisc_like.errors import InputError
@@ -28,6 +28,7 @@ from covdisc_like.sample.layout import XI, Layout
 from covdisc_like.sample.matched_window import match_window
 from covdisc_like.sample.sample import Sample
 from covdisc_like.sample.xi_transform import LAST_K, xi_grid, xi_matrix
+from covdisc_like.window.tracers import as_tracer_windows
 from covdisc_like.window.window import Window
 
 # A table of the power must reach this k, in h/Mpc, to be transformed as it is.

@@ -11,7 +11,6 @@ from types import CodeType, FrameType
 from typing import Any
 
 from cobaya.sampler import Sampler
-from cobaya.samplers.mcmc import MCMC
 
 
 class ChainFinder:
@@ -35,7 +34,7 @@ class ChainFinder:
             is_method = frame.f_code.co_varnames[:1] == ("self",)
             if is_method and isinstance(sampler := frame.f_locals.get("self"), Sampler):
                 # MCMC.run does not evaluate the model itself, but the user's callback may.
-                if not _is_metropolis(sampler) or frame.f_code is MCMC.run.__code__:
+                if not _is_metropolis(sampler) or frame.f_code.co_qualname == "MCMC.run":
                     return None
                 self._chain, self._method, self._depth = sampler, frame.f_code, depth
                 return sampler

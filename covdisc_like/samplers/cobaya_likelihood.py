@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.metadata import version
 from logging import Logger
 from typing import Any, ClassVar
 
@@ -11,6 +10,7 @@ from cobaya.log import LoggedError
 from cobaya.theory import Theory
 from cobaya.typing import empty_dict
 
+from covdisc_like import __version__
 from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.parameters import ParameterSet
@@ -80,7 +80,7 @@ class ClusteringLikelihood(Likelihood):
         self._refreshes = 0
 
     def get_version(self) -> str:
-        return version("covdisc-like")
+        return __version__
 
     def get_helper_theories(self) -> dict[str, Theory]:
         """A direct fit's loop integrals are a component of their own, so that Cobaya times them

@@ -11,6 +11,7 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.legendre import even_ells
+from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.plane import AngularWindow, PlaneWindow, ProjectedWindow
 from covdisc_like.window.window import TABLES, Window
 
@@ -193,3 +194,25 @@ def _stacked(s: Array, table: Array) -> Window:
     """Any table as the rows of a `Window`, which knows how to add tables on different grids."""
     rows = table.reshape(-1, s.size)
     return Window(s, rows, rows, rows, rows, w0=1.0, s0=0.0)
+
+
+def as_tracer_windows(window: AnyWindow, *geometries: str) -> TracerWindows:
+    """The window as that of one or more tracers, if it has one of these geometries."""
+    if isinstance(window, FieldWindow):
+        raise InputError(
+            "A published field window serves the convolution but not the covariance. Measure a "
+            "full one with `covdisc window`, or accept a rough one from `approximate_window`."
+        )
+    if not isinstance(window, AnyWindow):
+        raise InputError(f"Expected a window, but got a {type(window).__name__}.")
+    geometry = "3d" if isinstance(window, Window) else window.geometry
+    if geometry not in geometries:
+        raise InputError(
+            f"This statistic needs a window with the geometry {' or '.join(geometries)}, not "
+            f"{geometry}. Measure one with: covdisc window --geometry {geometries[0]}"
+        )
+    if isinstance(window, TracerWindows):
+        return window
+    tables = {name: np.atleast_2d(getattr(window, name))[None, None] for name in TABLES}
+    w0, s0 = np.array([[window.w0]]), np.array([[window.s0]])
+    return TracerWindows(("tracer",), window.s, w0=w0, s0=s0, geometry=geometry, **tables)

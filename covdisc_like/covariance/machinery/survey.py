@@ -11,14 +11,10 @@ from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.tracers import AnyWindow, TracerPair, TracerWindows
-from covdisc_like.window.window import TABLES, Window
 
 Powers: TypeAlias = Power | Mapping[TracerPair, Power]
 Spectra: TypeAlias = Sequence[TracerPair] | None
-
-_ONLY = "tracer"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,28 +31,6 @@ class Survey:
     def field(self, pair: TracerPair) -> Array:
         a, b = map(self.windows.index, pair)
         return np.asarray(self.windows.field[a, b])
-
-
-def as_tracer_windows(window: AnyWindow, *geometries: str) -> TracerWindows:
-    """The window as that of one or more tracers, if it has one of these geometries."""
-    if isinstance(window, FieldWindow):
-        raise InputError(
-            "A published field window serves the convolution but not the covariance. Measure a "
-            "full one with `covdisc window`, or accept a rough one from `approximate_window`."
-        )
-    if not isinstance(window, AnyWindow):
-        raise InputError(f"Expected a window, but got a {type(window).__name__}.")
-    geometry = "3d" if isinstance(window, Window) else window.geometry
-    if geometry not in geometries:
-        raise InputError(
-            f"This statistic needs a window with the geometry {' or '.join(geometries)}, not "
-            f"{geometry}. Measure one with: covdisc window --geometry {geometries[0]}"
-        )
-    if isinstance(window, TracerWindows):
-        return window
-    tables = {name: np.atleast_2d(getattr(window, name))[None, None] for name in TABLES}
-    w0, s0 = np.array([[window.w0]]), np.array([[window.s0]])
-    return TracerWindows((_ONLY,), window.s, w0=w0, s0=s0, geometry=geometry, **tables)
 
 
 def chosen_spectra(windows: TracerWindows, spectra: Spectra) -> tuple[TracerPair, ...]:

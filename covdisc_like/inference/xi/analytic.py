@@ -6,9 +6,8 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.analytic import AnalyticCovariance
-from covdisc_like.inference.connected import estimated_theory
+from covdisc_like.inference.connected import connected_file, estimated_theory
 from covdisc_like.inference.first_power import fitted_to_data, on_model_grid
-from covdisc_like.inference.inputs import connected_file
 from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.inference.xi.options import XiOptions
 from covdisc_like.inference.xi.response import XiResponse

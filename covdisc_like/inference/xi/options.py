@@ -24,7 +24,7 @@ _NOT_FOR_XI = {
 _LEAST_K_MAX = 0.05
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class XiOptions(Options):
     """samplers/CorrelationFunction.yaml explains each."""
 

@@ -15,7 +15,7 @@ _ROUNDING = 1e-3
 _COARSE_LOG_STEP = 0.15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class EvenEdges:
     """The edges origin + i · step, in k or in ln k, for any whole number i."""
 

@@ -13,7 +13,7 @@ from covdisc_like.io.text.table import Table, read_table_chunks
 from covdisc_like.numerics.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class InputFile:
     """`real_part` accepts complex cells. `max_rows` reads only the start of a long table."""
 

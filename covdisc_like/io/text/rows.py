@@ -29,7 +29,7 @@ def is_row(content: str) -> bool:
     return not re.search("[=:]", content) and numeric_share(content) > 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RowLayout:
     """What the first rows of a file, from `first_line` on, say about all its rows.
 
