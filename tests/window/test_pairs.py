@@ -12,7 +12,7 @@ from covdisc_like.window.counting.pairs import PairCounter, rebin
 from covdisc_like.window.counting.weighted_points import (
     WeightedPoints,
     curve_order,
-    stratified_draw,
+    stratified_draws,
 )
 
 PRODUCTS = [(0, 0), (0, 1), (1, 0)]
@@ -127,7 +127,7 @@ def test_the_result_depends_on_the_seed_but_not_on_the_threads():
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=40), st.integers(0, 1000))
 def test_a_stratified_draw_follows_the_running_sum_of_the_chances(chances, seed):
     chances = np.array(chances)
-    index, repeats = stratified_draw(chances, np.random.default_rng(seed))
+    index, repeats = next(stratified_draws(chances, np.random.default_rng(seed)))
     drawn = np.bincount(index, repeats, minlength=chances.size)
     assert (np.abs(np.cumsum(drawn - chances)) <= 1 + 1e-9).all()
     assert (drawn[chances == 1] == 1).all() and not drawn[chances == 0].any()

@@ -11,8 +11,9 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.progress import progress_bar
 from covdisc_like.window.counting.weighted_points import (
     WeightedPoints,
+    bounding_box,
     curve_order,
-    stratified_draw,
+    stratified_draws,
 )
 from covdisc_like.window.counts import SUMS
 from covdisc_like.window.window import EffectiveVolumes, effective_volumes
@@ -138,7 +139,7 @@ class RandomsSubset:
     def thinned(self, chances: Array | float, rng: np.random.Generator) -> Self:
         """An evenly spread subset, in which each random has its chance; it lacks close pairs."""
         chances = np.broadcast_to(np.minimum(chances, 1.0), len(self))
-        index, repeats = stratified_draw(chances, rng)
+        index, repeats = next(stratified_draws(chances, rng))
         return replace(self[index], galaxies=self.galaxies[index] * repeats / chances[index])
 
 
@@ -208,7 +209,7 @@ def load_catalogue(
             f"A window needs at least {MIN_RANDOMS} randoms with a positive weight and density, "
             f"but {name} has {np.count_nonzero(rows[:, 3])}."
         )
-    if not np.ptp(rows[:, :3], axis=0).any():
+    if not np.ptp(bounding_box(rows[:, :3]), axis=0).any():
         raise InputError(f"All the randoms of {name} are at one position.")
 
     if isinstance(source, Tracer):

@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.progress import progress_bar
 from covdisc_like.window.counting.binning import ROWS, PairBinning
+from covdisc_like.window.counting.neighbours import pair_search
 from covdisc_like.window.counting.sights import SightBinning, SightHistogram
 from covdisc_like.window.counting.weighted_points import WeightedPoints
 
@@ -76,17 +78,22 @@ class PairCounter:
         # Once this small a share is left, one octave can take it all and still resolve it.
         last_share = min(self.pairs / 8 / len(points) ** 2, 1e-3)
         with (
+            threadpool_limits(1, user_api="blas"),  # its idle threads would spin on our cores
             ThreadPoolExecutor(self.threads) as pool,
             progress_bar("Counting pairs", wanted=self.progress) as bar,
         ):
             while True:
                 last = share < last_share or len(octaves) == _MAX_OCTAVES
                 bar.total = bar.n + self._work_left(share, last_share)
-                slices, floor = self._slices(points, share + coincident), 0 if last else reach / 2
-                octave = _Octave(self.geometry, sights, slices, products, n_variances, floor, reach)
+                within, floor = share + coincident, 0 if last else reach / 2
+                slices = self._slices(points, within)
+                octave = _Octave(
+                    self.geometry, sights, slices, products, n_variances, floor, reach, within
+                )
                 work = round(self._budget(share))
-                sums, (share, coincident) = octave.count(share + coincident, pool, bar, work)
+                sums, (share, coincident) = octave.count(pool, bar, work)
                 octaves.append((reach, sums))
+                del octave, slices  # or they would stay in memory beside the next ones
                 if last:
                     bar.total = bar.n
                     return _join(self.geometry, octaves, len(products))
@@ -117,7 +124,8 @@ class PairCounter:
         count = min(max(int(largest**2 / product), 1), _MAX_SLICES)
         # Past the catalogue's length, a larger size only brings in the points of least weight.
         size = max(math.sqrt(count * product), product / len(points))
-        near, far = (points.subsample(size, self.rng).deal(count, self.rng) for _ in range(2))
+        subsamples = points.subsamples(size, self.rng)
+        near, far = (next(subsamples).deal(count, self.rng) for _ in range(2))
         return [
             (WeightedPoints(one.positions, count * one.weights), other)
             for one, other in zip(near, far, strict=True)
@@ -126,7 +134,10 @@ class PairCounter:
 
 @dataclass
 class _Octave:
-    """The pairs within each slice whose distance is above `floor`, and up to `reach`."""
+    """The pairs within each slice whose distance is above `floor`, and up to `reach`.
+
+    About `share` of all pairs are within that reach.
+    """
 
     geometry: PairBinning
     sights: SightBinning | None
@@ -135,18 +146,20 @@ class _Octave:
     n_variances: int
     floor: float
     reach: float
+    share: float
 
     def __post_init__(self) -> None:
-        self.trees = [_tree(far.positions) for _, far in self.slices]
+        self.searches = [
+            pair_search(far.positions, self.floor, self.reach, share=self.share)
+            for _, far in self.slices
+        ]
         self.depths = [[self.geometry.depths(p.positions) for p in pair] for pair in self.slices]
 
-    def count(
-        self, share: float, pool: ThreadPoolExecutor, bar: Any, work: int
-    ) -> tuple[Array, Array]:
+    def count(self, pool: ThreadPoolExecutor, bar: Any, work: int) -> tuple[Array, Array]:
         """The sums and variances, and the shares of pairs that are below `floor` or coincide."""
         blocks = []
         for number, (near, far) in enumerate(self.slices):
-            step = math.ceil(_BLOCK_PAIRS / max(share * len(far), 1))
+            step = math.ceil(_BLOCK_PAIRS / max(self.share * len(far), 1))
             blocks += [(number, slice(start, start + step)) for start in range(0, len(near), step)]
         groups = [blocks[n::_TASKS] for n in range(min(_TASKS, len(blocks)))]
         total: Any = 0
@@ -163,20 +176,22 @@ class _Octave:
         by_sights = SightHistogram(self.sights, self.reach) if self.sights else None
         inner = np.zeros(2)
         for number, block in blocks:
-            found = _tree(self.slices[number][0].positions[block]).sparse_distance_matrix(
-                self.trees[number], self.reach, output_type="ndarray"
-            )
-            kept = np.flatnonzero(found["v"] > self.floor)
-            apart = np.count_nonzero(found["v"])
-            inner += apart - kept.size, found.size - apart
-            i, j, s = (found[column][kept] for column in "ijv")
-            i += block.start
             (near, far), (near_depths, far_depths) = self.slices[number], self.depths[number]
-            depths = near_depths[i], far_depths[j]
-            weights = near.weights.take(i, axis=1), far.weights.take(j, axis=1)
-            self._add(histogram, self.geometry.cell_indices(s, *depths, self.reach), *weights)
+            pairs = self.searches[number](near.positions[block])
+            inner += pairs.n_closer, pairs.n_coincident
+            depths = near_depths[block].take(pairs.near), far_depths.take(pairs.far)
+            left = near.weights[:, block].take(pairs.near, axis=1)
+            right = far.weights.take(pairs.far, axis=1)
+            cells = self.geometry.cell_indices(pairs.s, *depths, self.reach)
             if by_sights:
-                by_sights.add(s, *depths, *weights)
+                sight_cells = by_sights.cell_indices(pairs.s, *depths)
+            for row, (a, b) in enumerate(self.products):
+                weights = left[a] * right[b]
+                _add(histogram[row], cells, weights)
+                if row < self.n_variances:
+                    _add(histogram[len(self.products) + row], cells, weights**2)
+                if by_sights and (a, b) in by_sights.products:
+                    by_sights.add((a, b), sight_cells, weights)
         multipoles = self.geometry.reduce(histogram)
         if by_sights is None:
             return multipoles, inner
@@ -185,20 +200,13 @@ class _Octave:
         moments[[self.products.index(product) for product in by_sights.products]] = counted
         return np.concatenate([multipoles, moments], axis=1), inner
 
-    def _add(self, histogram: Array, cells: list[np.ndarray], left: Array, right: Array) -> None:
-        sums, variances = np.split(histogram, [len(self.products)])
-        for row, (a, b) in enumerate(self.products):
-            weights = left[a] * right[b]
-            for index in cells:
-                sums[row] += np.bincount(index, weights, sums.shape[1]) / len(cells)
-                if row < self.n_variances:
-                    variances[row] += np.bincount(index, weights**2, sums.shape[1]) / len(cells)
 
-
-def _tree(positions: Array) -> Any:
-    from scipy.spatial import KDTree  # slow to import, and a chain does not need it
-
-    return KDTree(positions, leafsize=32, balanced_tree=False, compact_nodes=False)
+def _add(sums: Array, cells: list[np.ndarray], weights: Array) -> None:
+    """A pair's weight is shared between the cells of its lines of sight."""
+    if len(cells) > 1:
+        weights = weights / len(cells)
+    for index in cells:
+        np.add.at(sums, index, weights)
 
 
 def _join(geometry: PairBinning, octaves: Sequence[tuple[float, Array]], n_sums: int) -> PairCounts:

@@ -60,19 +60,20 @@ class SightHistogram:
             self._sums = np.zeros((len(binning.products), _OPENINGS * ROWS * _DIRECTIONS))
         self._occurs = np.zeros((_OPENINGS, ROWS), dtype=bool)
 
-    def add(self, s: Array, near: Array, far: Array, left: Array, right: Array) -> None:
-        """`near` and `far` are the points' squared distances, `left` and `right` their weights."""
+    def cell_indices(self, s: Array, near: Array, far: Array) -> np.ndarray:
+        """The cell of each pair, for `add`. `near` and `far` are its ends' squared distances."""
         # Single precision resolves the cells, and halves the time.
         gap, length = (far - near).astype(np.float32), s.astype(np.float32)
-        first = _angle(gap / length - length, near)
-        second = _angle(gap / length + length, far)
+        gap /= length
+        first, second = _angle(gap - length, near), _angle(gap + length, far)
         opening = _cell(np.sqrt(np.abs(first - second)), np.sqrt(np.pi), _OPENINGS)
         direction = _cell(first + second, 2 * np.pi, _DIRECTIONS)
-        lines = opening * ROWS + _cell(s, self._reach, ROWS)
-        self._occurs.ravel()[lines] = True
-        cells = lines * _DIRECTIONS + direction
-        for sums, (a, b) in zip(self._sums, self.products, strict=True):
-            np.add.at(sums, cells, left[a] * right[b])
+        lines = opening * ROWS + _cell(length, self._reach, ROWS)
+        self._occurs.put(lines, True)
+        return (lines * _DIRECTIONS + direction).astype(np.intp)
+
+    def add(self, product: tuple[int, int], cells: np.ndarray, weights: Array) -> None:
+        np.add.at(self._sums[self.products.index(product)], cells, weights)
 
     def reduce(self) -> Array:
         """The sums of the moments, with shape (product, m × L × L', row). This ends the count."""
@@ -92,8 +93,8 @@ def _angle(twice_projection: np.ndarray, squared_distance: Array) -> np.ndarray:
     """The angle between s and x, from 2 x·ŝ and x². A point at the observer gets 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         cosine = twice_projection / (2 * np.sqrt(squared_distance.astype(np.float32)))
-    return np.arccos(np.maximum(np.fmin(cosine, 1), -1))
+    return np.arccos(np.maximum(np.fmin(cosine, 1), -1), out=cosine)
 
 
 def _cell(values: np.ndarray, top: float, count: int) -> np.ndarray:
-    return np.minimum((values * float(count / top)).astype(np.intp), count - 1)
+    return np.minimum((values * float(count / top)).astype(np.int32), count - 1)

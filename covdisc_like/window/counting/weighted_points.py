@@ -1,5 +1,6 @@
 """Weighted points that stand for continuous fields, and unbiased subsamples of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -31,7 +32,7 @@ class WeightedPoints:
     @property
     def diameter(self) -> float:
         """A bound on the distance between two points."""
-        centre = (self.positions.min(axis=0) + self.positions.max(axis=0)) / 2
+        centre = bounding_box(self.positions).mean(axis=0)
         squares = sum((self.positions[:, axis] - centre[axis]) ** 2 for axis in range(3))
         return 2 * float(np.sqrt(np.max(squares)))
 
@@ -42,12 +43,13 @@ class WeightedPoints:
         shares = (1 / totals[totals > 0]) @ self.weights[totals > 0]
         return shares / shares.sum()
 
-    def subsample(self, size: float, rng: np.random.Generator) -> Self:
-        """Up to about `size` points, reweighted so that every sum keeps its expectation."""
+    def subsamples(self, size: float, rng: np.random.Generator) -> Iterator[Self]:
+        """Draws of up to about `size` points, reweighted so that sums keep their expectations."""
         chances = np.minimum(size * self.importance, 1)
-        index, repeats = stratified_draw(chances, rng)
-        drawn = self[index]
-        return type(self)(drawn.positions, drawn.weights * (repeats / chances[index]))
+        for index, repeats in stratified_draws(chances, rng):
+            drawn = self[index]
+            drawn.weights[...] *= repeats / chances[index]
+            yield drawn
 
     def deal(self, count: int, rng: np.random.Generator) -> list[Self]:
         """Split the points at random into `count` sets that are each evenly spread."""
@@ -57,10 +59,15 @@ class WeightedPoints:
         return [self[hand[hand < len(self)]] for hand in rng.permuted(rounds, axis=1).T]
 
 
+def bounding_box(positions: Array) -> Array:
+    """The least and the greatest coordinates. Column by column is far faster than along an axis."""
+    return np.array([(column.min(), column.max()) for column in positions.T]).T
+
+
 def curve_order(positions: Array) -> np.ndarray:
     """The indices that sort points along a space-filling (Morton) curve."""
-    low = positions.min(axis=0)
-    size = (positions.max(axis=0) - low).max() or 1.0
+    low, high = bounding_box(positions)
+    size = (high - low).max() or 1.0
     levels = np.arange(2**_CURVE_BITS)
     spread = np.sum([((levels >> bit) & 1) << (3 * bit) for bit in range(_CURVE_BITS)], axis=0)
     keys = np.zeros(len(positions), dtype=np.int64)
@@ -70,16 +77,26 @@ def curve_order(positions: Array) -> np.ndarray:
     return np.argsort(keys, kind="stable")
 
 
-def stratified_draw(chances: Array, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Rising indices, and how often each was drawn; on average, that is its chance.
+def stratified_draws(
+    chances: Array, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Endless draws of rising indices, with how often each came; on average, that is its chance.
 
     One point comes from each stretch of the list whose chances add up to 1. That removes the
     smooth part of the noise that independent draws would have.
     """
     certain = chances >= 1
     running = np.cumsum(np.where(certain, 0, chances))
+    while True:
+        yield _draw(running, certain, rng)
+
+
+def _draw(
+    running: Array, certain: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     strata = np.arange(np.ceil(running[-1]))
     drawn = np.searchsorted(running, strata + rng.random(strata.size), side="right")
-    repeats = np.bincount(drawn, minlength=chances.size + 1)[:-1] + certain
-    index = np.flatnonzero(repeats)
+    repeats = np.bincount(drawn, minlength=certain.size + 1)[:-1]
+    repeats += certain
+    index = np.flatnonzero(repeats > 0)
     return index, repeats[index]
