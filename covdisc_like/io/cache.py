@@ -16,7 +16,7 @@ from covdisc_like.io.atomic import atomic_write
 log = logging.getLogger(__name__)
 
 # Raise this whenever a cached array changes in meaning or in value: older entries are rebuilt.
-CACHE_VERSION = 5
+CACHE_VERSION = 6
 _LOCK_TIMEOUT = 600
 
 Arrays = dict[str, np.ndarray]

@@ -37,9 +37,11 @@ def continued_multipoles(multipoles: Array, degree: int) -> Array:
     result = np.zeros((len(rows), len(basis)))
     positive = np.flatnonzero(rows[:, 0] > 0)
     for block in blocks(positive.size, 4096):
-        chosen = rows[positive[block]]
-        shape = _greatest_entropy(chosen / chosen[:, :1] / factors[:known], basis[:known], weights)
-        result[positive[block]] = chosen[:, :1] * (shape * weights) @ basis.T * factors
+        means = rows[positive[block]] / factors[:known]
+        # This is the monopole, unless noise has left that smaller than a positive function allows.
+        scale = np.abs(means).max(axis=1, keepdims=True)
+        shape = _greatest_entropy(means / scale, basis[:known], weights)
+        result[positive[block]] = scale * (shape * weights) @ basis.T * factors
     result[:, :known] = rows
     return result.reshape(*multipoles.shape[:-1], -1)
 
@@ -71,7 +73,11 @@ def _greatest_entropy(means: Array, basis: Array, weights: Array) -> Array:
         active = active[(step * slope).sum(axis=1) > _CONVERGED]
         if not active.size:
             break
-    return np.exp(exponents @ basis)
+    shape = np.exp(exponents @ basis)
+    # Impossible means can stall the fit with far too large an integral. The nearest possible ones
+    # are no longer, as a vector, than they are.
+    excess = shape @ weights / np.linalg.norm(means, axis=1)
+    return np.asarray(shape / np.maximum(excess, 1)[:, None])
 
 
 def cylinder_multipoles(edges: Array, s: Array, degree: int) -> Array:

@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import eval_legendre
 
@@ -30,6 +30,9 @@ def test_the_multipoles_of_a_narrow_band_are_continued():
 
 
 @given(st.lists(st.floats(-50, 50).map(lambda x: round(x, 6)), min_size=1, max_size=9))
+@example([6.1e-05, 45.0, 45.5, 0.0])
+@example([6.1e-05, 1.0, 1.0])
+@example([0.003587, -27.246969, 4e-06, 4e-06])
 def test_any_multipoles_are_kept_and_continued_within_bounds(given_multipoles):
     """Noise can leave multipoles that no positive function has."""
     multipoles = np.array(given_multipoles)
