@@ -241,9 +241,7 @@ class Options:
                 object.__setattr__(self, name, int(value))
         for name in _SWITCHES:
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        for name in (*_NUMBER_LISTS, *self.edges_options, "data_columns"):
-            value = getattr(self, name)
-            self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
+        self._check_lists()
         subtract, settings = self.subtract_shot_noise, self.model_options
         self._require("subtract_shot_noise", isinstance(subtract, bool | None), "true or false")
         factor = self.rescaled
@@ -265,6 +263,17 @@ class Options:
             isinstance(self.covariance, str | os.PathLike),
             f"one of {', '.join(ANALYTIC_COVARIANCES)}, or a file",
         )
+
+    def _check_lists(self) -> None:
+        for name in (*_NUMBER_LISTS, *self.edges_options, "data_columns"):
+            value = getattr(self, name)
+            self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
+        if self.data_ells is not None:
+            valid = all(is_number(ell) and ell % 1 == 0 for ell in self.data_ells)
+            self._require("data_ells", valid, "a list of multipoles, such as [0, 2, 4]")
+        if self.data_columns is not None:
+            valid = all(isinstance(column, str) for column in self.data_columns)
+            self._require("data_columns", valid, "a list of names, such as [k, P0, P2]")
 
     def _check_combinations(self) -> None:
         if self.data is None:

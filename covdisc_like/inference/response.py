@@ -9,8 +9,9 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
 from covdisc_like.io.window_matrix import read_window_matrix
+from covdisc_like.limits import MAX_ELL
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.legendre import checked_ells, even_ells
+from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.power import Power
 from covdisc_like.numerics.spline import spline_matrix
 from covdisc_like.sample.sample import Sample
@@ -79,9 +80,11 @@ def power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
     needed = layout.used_components[-1] if layout.has_multipoles else 0
     if ell_max is None:
         ell_max = max(needed, 4 if layout.has_multipoles else options.wedge_ell_max)
+    if ell_max > MAX_ELL:
+        raise InputError(f"`ell_max` is {ell_max:g}, past the limit of {MAX_ELL}.")
     if ell_max < needed or ell_max % 2:
         raise InputError(f"`ell_max` must be even and {needed} or more, but is {ell_max}.")
-    return checked_ells(even_ells(ell_max), "The list of multipoles up to `ell_max`")
+    return even_ells(ell_max)
 
 
 def _convolution(sample: Sample, window: Any, k: Array, model_ells: tuple[int, ...]) -> Array:

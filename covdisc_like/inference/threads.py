@@ -10,4 +10,4 @@ def limit_blas_threads(count: int | None) -> None:
     if count is not None and not any(map(os.environ.get, _OWN_SETTINGS)):
         from threadpoolctl import threadpool_limits
 
-        threadpool_limits(count, user_api="blas")
+        threadpool_limits(min(count, os.cpu_count() or 1), user_api="blas")

@@ -25,6 +25,8 @@ _NORMALISATION_NOTICE = 0.02
 _SHOT_NOISE_NOTICE = 0.25
 # A window whose monopole peaks this near to W0 has been scaled to start at 1.
 _SCALED_TO_ONE = 5e-3
+# The covariance holds fourth powers of the estimator's scales, which must not overflow.
+_LARGEST_SCALE = 1e50
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,9 @@ def match_window(
     """
     if not isinstance(rescaled, bool | None) and not 0 < rescaled < np.inf:
         raise InputError(f"`rescaled` must be a positive factor, but is {rescaled}.")
+    _check_scale("normalisation", normalisation, least=1 / _LARGEST_SCALE)
+    _check_scale("rescaled", rescaled, least=1 / _LARGEST_SCALE)
+    _check_scale("shot_noise", shot_noise, least=0)
     # A file that states zero says that its shot noise is subtracted, not that there is none.
     if shot_noise is None and measurement is not None:
         shot_noise = measurement.shot_noise or None
@@ -152,6 +157,11 @@ def match_window(
     if approximate_window and isinstance(window, Window):
         window = FieldWindow(window.s, window.field, window.w0)
     return MatchedWindow(window, source, shot_noise, volume, approximate_window, one_shape)
+
+
+def _check_scale(name: str, value: float | None, *, least: float) -> None:
+    if value is not None and (0 < value < least or value > _LARGEST_SCALE):
+        raise InputError(f"`{name}` is {value:g}, which is out of range. Check its units.")
 
 
 def _compare_shot_noise(own: float, stated: float | None) -> None:

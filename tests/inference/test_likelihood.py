@@ -346,6 +346,11 @@ def test_a_model_that_is_not_finite_is_never_silent(caplog):
         ({"volume": 1e9}, "without a full window"),
         ({"scale_connected": True}, "needs `connected`"),
         ({"ell_max": 2}, "`ell_max` must be even and 4 or more"),
+        ({"ell_max": 10**9}, "`ell_max` is 1e.09, past the limit of 16"),
+        ({"data_ells": ["P0", "P2"]}, "`data_ells` must be a list of multipoles"),
+        ({"data_columns": ["k_min", "k_max", 0, 2, 4]}, "`data_columns` must be a list of names"),
+        ({"normalisation": 1e-200}, "`normalisation` is 1e-200, which is out of range"),
+        ({"shot_noise": 1e300}, "`shot_noise` is 1e.300, which is out of range"),
         ({"window_matrix": {"flie": "w.txt"}}, "`window_matrix` is a file"),
     ],
 )
