@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.response import Response
 from covdisc_like.io.stored.power import read_power
@@ -58,7 +59,12 @@ def fitted_to_data(
     inverse_error = points.centres * np.sqrt(points.upper - points.lower) / size
     design = (terms.reshape(len(terms), -1) @ response.matrix).T
     design, data = design * inverse_error[:, None], response.data * inverse_error
-    # The ridge leaves at zero what the data do not constrain, such as P_2 from P_0 alone.
     normal = design.T @ design
+    if not normal[0, 0]:
+        raise InputError(
+            "The fitted points say nothing of the monopole, which the first covariance needs. Fit "
+            "the monopole too, or give `initial_power`, such as `covdisc power` writes."
+        )
+    # The ridge leaves at zero what the data do not constrain, such as P_2 from P_0 alone.
     ridge = 1e-4 * normal[0, 0] * (np.arange(len(terms)) > 0)
     return np.tensordot(np.linalg.solve(normal + np.diag(ridge), design.T @ data), terms, 1)

@@ -254,3 +254,15 @@ def test_a_model_named_by_its_class_is_treated_as_under_its_short_name():
     )
     assert "shot0" not in short.marginalise
     assert (long.marginalise, long.trusted_k) == (short.marginalise, 0.1)
+
+
+def test_a_quadrupole_alone_needs_an_initial_power(options, tmp_path):
+    alone = options | {"data_ells": [2]}
+    with pytest.raises(cd.InputError, match=r"nothing of the monopole.*`initial_power`"):
+        XiLikelihood(XiOptions(**alone))
+
+    path = tmp_path / "power.txt"
+    cd.write_power(path, cd.Power(K, model_power("kaiser", K, (0, 2, 4))))
+    quadrupole = XiLikelihood(XiOptions(**alone, initial_power=str(path))).initial.matrix
+    both = XiLikelihood(XiOptions(**options, initial_power=str(path))).initial.matrix
+    np.testing.assert_allclose(quadrupole, both[12:, 12:], rtol=1e-6)

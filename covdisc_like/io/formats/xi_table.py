@@ -45,7 +45,7 @@ def holds_xi(table: Table, names: Sequence[str] | None = None) -> bool:
     if not first.size or first.min() < 0:
         return False
     low, high = _LAST_SEPARATION
-    return bool(np.median(first) > _LEAST_MEDIAN and low < first.max() < high)
+    return bool(low < first.max() < high and np.median(first) > _LEAST_MEDIAN)
 
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
