@@ -18,6 +18,12 @@ def check_bin_count(count: float) -> None:
         )
 
 
+def check_multipole(ell: int, given: str) -> None:
+    """`given` starts the message, and says what asked for this multipole."""
+    if ell > MAX_ELL:
+        raise InputError(f"{given}, past the limit of {MAX_ELL}. Use fewer multipoles.")
+
+
 def check_matrix_size(n_bins: int, n_components: int) -> None:
     """Refuse a covariance of `n_components` multipoles or wedges that is too large."""
     check_bin_count(n_bins)

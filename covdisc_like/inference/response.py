@@ -9,7 +9,7 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
 from covdisc_like.io.window_matrix import read_window_matrix
-from covdisc_like.limits import MAX_ELL
+from covdisc_like.limits import check_multipole
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.power import Power
@@ -80,8 +80,7 @@ def power_ells(sample: Sample, options: Options) -> tuple[int, ...]:
     needed = layout.used_components[-1] if layout.has_multipoles else 0
     if ell_max is None:
         ell_max = max(needed, 4 if layout.has_multipoles else options.wedge_ell_max)
-    if ell_max > MAX_ELL:
-        raise InputError(f"`ell_max` is {ell_max:g}, past the limit of {MAX_ELL}.")
+    check_multipole(ell_max, f"`ell_max` is {ell_max:g}")
     if ell_max < needed or ell_max % 2:
         raise InputError(f"`ell_max` must be even and {needed} or more, but is {ell_max}.")
     return even_ells(ell_max)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from covdisc_like.errors import InputError
-from covdisc_like.limits import MAX_ELL
+from covdisc_like.limits import check_multipole
 from covdisc_like.numerics.arrays import Array
 
 
@@ -28,8 +28,7 @@ def checked_ells(ells: Iterable[int], name: str = "ells") -> tuple[int, ...]:
         raise InputError(f"{name} is {listed}, but only even multipoles are supported.")
     if listed != sorted(set(listed)):
         raise InputError(f"{name} is {listed}, but must rise and not repeat.")
-    if listed[-1] > MAX_ELL:
-        raise InputError(f"{name} is {listed}, past the limit of {MAX_ELL}. Use fewer multipoles.")
+    check_multipole(listed[-1], f"{name} is {listed}")
     return tuple(listed)
 
 
