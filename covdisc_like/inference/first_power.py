@@ -60,7 +60,7 @@ def fitted_to_data(
     design = (terms.reshape(len(terms), -1) @ response.matrix).T
     design, data = design * inverse_error[:, None], response.data * inverse_error
     normal = design.T @ design
-    if not normal[0, 0]:
+    if normal[0, 0] == 0:  # the first term is the amplitude of P_0
         raise InputError(
             "The fitted points say nothing of the monopole, which the first covariance needs. Fit "
             "the monopole too, or give `initial_power`, such as `covdisc power` writes."

@@ -10,4 +10,5 @@ def limit_blas_threads(count: int | None) -> None:
     if count is not None and not any(map(os.environ.get, _OWN_SETTINGS)):
         from threadpoolctl import threadpool_limits
 
-        threadpool_limits(min(count, os.cpu_count() or 1), user_api="blas")
+        cores = os.cpu_count() or 1
+        threadpool_limits(min(count, cores), user_api="blas")

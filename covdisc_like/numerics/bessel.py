@@ -25,7 +25,8 @@ def spherical_bessels(orders: Sequence[int], x: Array) -> Array:
     small = x < top + 1
     inverse = 1 / np.maximum(x, top + 1)
     table = np.empty((len(orders), *x.shape))
-    # cos(x) / x and sin(x) / x. One tangent is faster than both, and NumPy can vectorise it.
+    # Start from j_(-1) = cos(x) / x and j_0 = sin(x) / x. With t = tan(x / 2), the cosine is
+    # (1 - t²) / (1 + t²) and the sine is 2t / (1 + t²); one tangent is faster than the two.
     tangent = np.tan(x / 2)
     scale = inverse / (1 + tangent**2)
     previous, current = (1 - tangent**2) * scale, 2 * tangent * scale

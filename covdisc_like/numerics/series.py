@@ -38,7 +38,8 @@ def continued_multipoles(multipoles: Array, degree: int) -> Array:
     positive = np.flatnonzero(rows[:, 0] > 0)
     for block in blocks(positive.size, 4096):
         means = rows[positive[block]] / factors[:known]
-        # This is the monopole, unless noise has left that smaller than a positive function allows.
+        # These are the means of Q L_ℓ over μ. If Q is nowhere negative, the monopole is the
+        # largest. Noise can break that, so divide by whichever is.
         scale = np.abs(means).max(axis=1, keepdims=True)
         shape = _greatest_entropy(means / scale, basis[:known], weights)
         result[positive[block]] = scale * (shape * weights) @ basis.T * factors
@@ -74,8 +75,8 @@ def _greatest_entropy(means: Array, basis: Array, weights: Array) -> Array:
         if not active.size:
             break
     shape = np.exp(exponents @ basis)
-    # Impossible means can stall the fit with far too large an integral. The nearest possible ones
-    # are no longer, as a vector, than they are.
+    # If no positive function has these means, the fit can stall with far too large an integral.
+    # That of the best fit is at most √Σ means², so scale any larger one down to it.
     excess = shape @ weights / np.linalg.norm(means, axis=1)
     return np.asarray(shape / np.maximum(excess, 1)[:, None])
 
