@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 import covdisc_like as cd
-from covdisc_like.connected.low_rank import low_rank_factors
+from covdisc_like.connected.from_mocks import low_rank_factors
 
 TRIALS = 40
 EIGENVALUES = (5.0, 2.1)

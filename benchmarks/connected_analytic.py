@@ -21,7 +21,7 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpotrf
 
 import covdisc_like as cd
-from covdisc_like.connected.low_rank import low_rank_factors
+from covdisc_like.connected.from_mocks import low_rank_factors
 from covdisc_like.models.template import make_template
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -11,8 +11,8 @@ from pathlib import Path
 from chains import NAME, chain, moments, shipped_input
 from cobaya.yaml import yaml_load_file
 
-from covdisc_like.samplers.cobaya_forecast import forecast
-from covdisc_like.samplers.forecast_products import write_forecast
+from covdisc_like.tasks.forecast import forecast
+from covdisc_like.tasks.forecast_products import write_forecast
 
 
 def main(folder):

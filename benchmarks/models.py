@@ -31,7 +31,7 @@ from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.registry import model_class
 from covdisc_like.models.template import BOSS_TEMPLATE, growth_rate, read_template
 from covdisc_like.numerics.distances import comoving_distance, expansion_rate
-from covdisc_like.samplers.cobaya_fit import best_fit
+from covdisc_like.tasks.fit import best_fit
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

@@ -12,7 +12,7 @@ from covdisc_like.cli.sample_options import (
     mock_file,
     sample_from,
 )
-from covdisc_like.connected.low_rank import fit_connected
+from covdisc_like.connected.from_mocks import fit_connected
 from covdisc_like.errors import InputError
 from covdisc_like.io.stored.connected import write_connected
 from covdisc_like.io.stored.power import read_power

@@ -11,11 +11,12 @@ from covdisc_like.cli.connected_options import connected_options
 from covdisc_like.cli.options import edges_option, flag
 from covdisc_like.cli.sample_options import window_options
 from covdisc_like.connected.for_xi import analytic_part_for_xi
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.survey import (
     Powers,
     chosen_spectra,
 )
+from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import write_covariance
 from covdisc_like.io.stored.power import read_power
@@ -24,7 +25,6 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.layout import Layout
 from covdisc_like.sample.matched_window import MatchedWindow, match_window
 from covdisc_like.sample.sample import Sample
 from covdisc_like.window.tracers import TracerWindows

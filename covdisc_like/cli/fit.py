@@ -6,8 +6,8 @@ from functools import partial
 
 from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
-from covdisc_like.samplers.cobaya_fit import BestFit, fit_model, load_model, own_likelihoods
-from covdisc_like.samplers.fit_products import check_folder, write_fit
+from covdisc_like.tasks.fit import BestFit, fit_model, load_model, own_likelihoods
+from covdisc_like.tasks.fit_products import check_folder, write_fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,9 @@ import shlex
 from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
 from covdisc_like.errors import InputError
-from covdisc_like.samplers.cobaya_forecast import forecast, read_forecast_input
 from covdisc_like.samplers.cobaya_names import own_entries
-from covdisc_like.samplers.forecast_products import (
+from covdisc_like.tasks.forecast import forecast, read_forecast_input
+from covdisc_like.tasks.forecast_products import (
     CHAIN_INPUT,
     check_forecast_folder,
     write_forecast,

@@ -13,6 +13,7 @@ from covdisc_like.cli.sample_options import (
     window_options,
 )
 from covdisc_like.cli.side_by_side import side_by_side
+from covdisc_like.data.layout import XI
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import container
 from covdisc_like.io.paths import resolve_path
@@ -20,7 +21,6 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.plots.of_sample import FIGURES
 from covdisc_like.plots.save import check_figure_path, save_figure
 from covdisc_like.plots.window import plot_window
-from covdisc_like.sample.layout import XI
 from covdisc_like.sample.matched_window import match_window
 
 log = logging.getLogger(__name__)

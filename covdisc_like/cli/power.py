@@ -7,7 +7,7 @@ from covdisc_like.cli.options import add_output
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.models.continuation import SLOPE
-from covdisc_like.samplers.model_power import model_power, read_best_values
+from covdisc_like.tasks.model_power import model_power, read_best_values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

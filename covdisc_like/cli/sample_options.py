@@ -7,10 +7,10 @@ from typing import Any
 
 from covdisc_like.cli.connected_options import add_connected
 from covdisc_like.cli.options import add_edges, edges_option, flag
+from covdisc_like.data.layout import POWER, XI
 from covdisc_like.errors import InputError
 from covdisc_like.io.measurements import quantity_in
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.layout import POWER, XI
 from covdisc_like.sample.matched_window import match_window
 from covdisc_like.sample.matrix_file import MatrixFile, layout_of, matrix_of_mocks, read_matrix_file
 from covdisc_like.sample.sample import Sample, read_sample

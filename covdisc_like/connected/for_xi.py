@@ -6,8 +6,8 @@ import numpy as np
 
 from covdisc_like.connected.analytic import AnalyticConnected
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.connected.positive import positive_factors
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.models.linear import LinearPower

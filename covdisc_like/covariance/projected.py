@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covdisc_like.connected.carry_over import connected_pair_counts
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.carry_over import connected_pair_counts
 from covdisc_like.covariance.diagnostics import warn_unless_positive
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.band_powers import band_powers
 from covdisc_like.covariance.machinery.contraction import Statistic, contract
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts, warn_of_short_power

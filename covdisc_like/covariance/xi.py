@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.carry_over import connected_pair_counts
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.carry_over import connected_pair_counts
 from covdisc_like.covariance.diagnostics import warn_unless_positive
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.contraction import contract
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts, warn_of_short_power
 from covdisc_like.covariance.machinery.survey import (

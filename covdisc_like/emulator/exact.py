@@ -14,8 +14,8 @@ from covdisc_like.io.paths import PathLike
 from covdisc_like.models.base import Geometry
 from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.samplers.cobaya_fit import load_model, own_likelihoods
 from covdisc_like.samplers.cobaya_theory import CosmologyStage
+from covdisc_like.tasks.fit import load_model, own_likelihoods
 
 
 @dataclass(frozen=True, eq=False)

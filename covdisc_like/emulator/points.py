@@ -20,7 +20,7 @@ from covdisc_like.models.base import Geometry
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.progress import progress_bar
-from covdisc_like.samplers.cobaya_fit import rough_best_fit
+from covdisc_like.tasks.fit import rough_best_fit
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from cobaya.yaml import yaml_load_file
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.paths import resolve_path
-from covdisc_like.samplers.cobaya_fit import load_model
+from covdisc_like.tasks.fit import load_model
 
 
 class ExactOverEmulated(Likelihood):

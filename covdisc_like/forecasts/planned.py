@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
 from covdisc_like.forecasts.randoms import USUAL_ALPHA, make_randoms
 from covdisc_like.inference.options import Options
@@ -17,7 +18,6 @@ from covdisc_like.io.stored.window import write_window
 from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.layout import Layout
 from covdisc_like.typed import is_number, unquoted
 from covdisc_like.window.measure import measure_window
 from covdisc_like.window.window import Window

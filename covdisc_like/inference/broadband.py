@@ -6,9 +6,9 @@ wiggle-free linear spectrum times a bounded function of k, which keeps it tame w
 
 import numpy as np
 
+from covdisc_like.data.layout import XI, Layout
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.layout import XI, Layout
 
 # In h/Mpc. A spline with knots one wiggle apart cannot follow the wiggles.
 KNOT_SPACING = 0.06

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
 from covdisc_like.inference.broadband import broadband_terms
 from covdisc_like.inference.gaussian import Factors
@@ -17,7 +18,6 @@ from covdisc_like.models.eft import EFT, linear_coefficients
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.layout import Layout
 from covdisc_like.typed import is_number, unquoted
 
 _EXTERNAL_K_LIMIT = 1.0

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import yaml
 
+from covdisc_like.data.layout import XI
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.catalogue import find_column, read_catalogue
 from covdisc_like.io.contents.input_file import InputFile
@@ -27,7 +28,6 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.io.window_matrix import read_window_matrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.layout import XI
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.plane import PlaneWindow
 from covdisc_like.window.window import Window

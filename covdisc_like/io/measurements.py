@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.data.layout import POWER, SYMBOLS, XI
+from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.binning import bin_spectrum
 from covdisc_like.io.contents.estimator import warn_if_shot_noise_may_remain, warn_of_unread_numbers
@@ -20,8 +22,6 @@ from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
-from covdisc_like.sample.layout import POWER, SYMBOLS, XI
-from covdisc_like.sample.measurement import Measurement
 
 log = logging.getLogger(__name__)
 

@@ -2,12 +2,12 @@
 
 from matplotlib.figure import Figure
 
+from covdisc_like.data.layout import POWER
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.plots import style
 from covdisc_like.plots.covariance import plot_correlation, plot_signal_to_noise, plot_slices
 from covdisc_like.plots.fit import plot_fit
 from covdisc_like.plots.window import plot_window
-from covdisc_like.sample.layout import POWER
 
 
 def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> dict[str, Figure]:

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from covdisc_like.covariance.diagnostics import cumulative_signal_to_noise
+from covdisc_like.data.layout import POWER, XI
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.plots import style
-from covdisc_like.sample.layout import POWER, XI
 
 
 def plot_correlation(

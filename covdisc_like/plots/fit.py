@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from covdisc_like.data.layout import POWER, XI
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.plots import style
-from covdisc_like.sample.layout import POWER, XI
 
 _LONGEST_STRIP_NAME = 8
 

@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
+from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
 from covdisc_like.plots import style
 from covdisc_like.plots.covariance import plot_correlation, plot_signal_to_noise, plot_slices
 from covdisc_like.plots.fit import plot_fit
-from covdisc_like.sample.layout import POWER
 from covdisc_like.sample.side_by_side import SideBySide
 from covdisc_like.window.window import Window
 

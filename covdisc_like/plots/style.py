@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array, frozen_array
-from covdisc_like.sample.layout import Layout
 
 K_LABEL = r"$k$ [$h$/Mpc]"
 S_LABEL = r"$s$ [Mpc/$h$]"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.connected.analytic import AnalyticConnected
-from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.connected.survey_sums import PeriodicBox
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.sample.sample import Sample

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import ROW_KEYS, write_covariance
 from covdisc_like.io.paths import PathLike
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.layout import Layout
 from covdisc_like.sample.matching import match_rows
 from covdisc_like.sample.matrix_file import DATA_BIN_KEYS, MatrixFile
 from covdisc_like.sample.sample import Sample

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.covariance.diagnostics import one_shape
+from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.stored.any_window import held_kind, read_window_tables, window_from_tables
-from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.field import FieldWindow, approximate_window
 from covdisc_like.window.tracers import TracerWindows, as_tracer_windows
 from covdisc_like.window.window import Window

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covdisc_like.data.layout import Layout
+from covdisc_like.data.measurement import FileLayout, Measurement, likely_ells, merged_into
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import ROW_KEYS
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.points import Points
-from covdisc_like.sample.layout import Layout
 from covdisc_like.sample.matrix_file import MatrixFile
-from covdisc_like.sample.measurement import FileLayout, Measurement, likely_ells, merged_into
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import StoredCovariance, read_covariance
 from covdisc_like.io.files import container, naming
@@ -14,7 +15,6 @@ from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points
-from covdisc_like.sample.layout import POWER, XI, Layout
 
 _QUANTITIES = {
     "power-multipoles": POWER,

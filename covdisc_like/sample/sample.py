@@ -15,6 +15,8 @@ from covdisc_like.covariance.diagnostics import warn_unless_positive
 from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.multipoles import MultipoleCovariance
+from covdisc_like.data.layout import Layout
+from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.measurements import read_measurement
@@ -25,15 +27,13 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.points import Points
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.layout import Layout
 from covdisc_like.sample.matched_window import MatchedWindow, match_window
-from covdisc_like.sample.measurement import Measurement
 from covdisc_like.window.convolution import convolve
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window
 
 if TYPE_CHECKING:
-    from covdisc_like.connected.low_rank import ConnectedCovariance
+    from covdisc_like.covariance.low_rank import ConnectedCovariance
 
 # Wedges are summed from multipoles, by default up to this one.
 WEDGE_ELL_MAX = 8

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from covdisc_like.covariance.comparison import CovarianceComparison, compare_covariances
+from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
 from covdisc_like.sample.covariance_files import on_shared_points
-from covdisc_like.sample.layout import POWER
 from covdisc_like.sample.matrix_file import MatrixFile
 from covdisc_like.sample.sample import Sample
 

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.carry_over import connected_pair_counts
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.for_xi import analytic_part_for_xi
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.carry_over import connected_pair_counts
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.landy_szalay import pair_counts
 from covdisc_like.covariance.machinery.survey import make_survey
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.covariance.xi_kernel import XiKernel
+from covdisc_like.data.layout import XI, Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.io.measurements import read_measurement
@@ -24,7 +25,6 @@ from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import multipole_filters, wedge_filters
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.layout import XI, Layout
 from covdisc_like.sample.matched_window import match_window
 from covdisc_like.sample.sample import Sample
 from covdisc_like.sample.xi_transform import LAST_K, xi_grid, xi_matrix

@@ -8,15 +8,15 @@ from gaussian_tracers import TWO, rsd_powers
 
 from covdisc_like.cli import main
 from covdisc_like.cli.statistics import STATISTICS
-from covdisc_like.connected.carry_over import connected_wedges
-from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.angular import (
     angular_correlation_covariance,
     angular_power_covariance,
 )
+from covdisc_like.covariance.carry_over import connected_wedges
 from covdisc_like.covariance.cross import cross_power_covariance
 from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.covariance.diagonal import DiagonalCovariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.covariance.projected import projected_power_covariance, projected_xi_covariance
 from covdisc_like.covariance.unbinned import double_bessel_covariance, unbinned_covariance

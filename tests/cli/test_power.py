@@ -11,7 +11,7 @@ from toy_boltzmann import ToyBoltzmann
 import covdisc_like as cd
 from covdisc_like.cli import main
 from covdisc_like.models.kaiser import Kaiser
-from covdisc_like.samplers.model_power import model_power
+from covdisc_like.tasks.model_power import model_power
 
 
 @pytest.fixture

@@ -18,8 +18,8 @@ from gaussian_tracers import (
 )
 from gaussian_window import toy_power
 
-from covdisc_like.connected.low_rank import ConnectedCovariance
 from covdisc_like.covariance.angular import angular_correlation_covariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.projected import projected_xi_covariance
 from covdisc_like.covariance.xi import xi_covariance, xi_wedge_covariance
 from covdisc_like.errors import InputError

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from gaussian_tracers import ONE, Blob, Tracers, rsd_power, rsd_powers, shells, wedges, worst_error
 
-from covdisc_like.connected.carry_over import connected_wedges
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.carry_over import connected_wedges
 from covdisc_like.covariance.cross import cross_power_covariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.wedges import WedgeCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.stored.power import read_power

@@ -11,8 +11,8 @@ from toy_boltzmann import ToyBoltzmann
 
 import covdisc_like as cd
 from covdisc_like.cli import main
-from covdisc_like.samplers.cobaya_forecast import forecast
-from covdisc_like.samplers.forecast_products import write_forecast
+from covdisc_like.tasks.forecast import forecast
+from covdisc_like.tasks.forecast_products import write_forecast
 
 BOX = {"volume": 2e10, "shot_noise": 2000.0, "z": 0.8, "k_edges": [0.02, 0.2, 0.01]}
 SURVEY = {"area": 5000, "nz": [[0.5, 3e-4], [0.8, 3e-4]], "count": 20_000, "pairs": 5e5}

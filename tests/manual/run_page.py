@@ -41,7 +41,7 @@ def run_python(block, names):
 
 
 def check_input(block):
-    from covdisc_like.samplers.cobaya_input import build_model, evaluate_at, point_at, read_input
+    from covdisc_like.tasks.cobaya_input import build_model, evaluate_at, point_at, read_input
 
     written = yaml.safe_load(block.code)
     written = written["post"]["add"] if "post" in written else written

@@ -11,11 +11,11 @@ from scipy.integrate import quad_vec
 from scipy.special import eval_legendre
 
 import covdisc_like as cd
+from covdisc_like.data.layout import XI, Layout
 from covdisc_like.inference import broadband
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.options import Options
 from covdisc_like.models.bao import BAO
-from covdisc_like.sample.layout import XI, Layout
 
 NUISANCE = {"b1": 1.9, "f_scale": 1.1, "sigma_fog": 3.0, "sigma_par": 7.0, "sigma_perp": 3.5}
 POINT = NUISANCE | ALPHAS

@@ -7,7 +7,7 @@ from quickstart import TRUTH, cobaya_input
 
 UNUSED = (
     "covdisc_like.connected.analytic",
-    "covdisc_like.connected.low_rank",
+    "covdisc_like.covariance.low_rank",
     "covdisc_like.covariance.machinery.contraction",
     "covdisc_like.inference.xi",
     "covdisc_like.sample.matrix_file",

@@ -4,13 +4,13 @@ import logging
 
 import numpy as np
 
+from covdisc_like.data.measurement import FileLayout, Measurement
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.edges import infer_grid, shell_means
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum
 from covdisc_like.limits import check_bin_count
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.measurement import FileLayout, Measurement
 
 log = logging.getLogger(__name__)
 

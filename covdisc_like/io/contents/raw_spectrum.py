@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from covdisc_like.data.layout import POWER, SYMBOLS, variable_of
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.layout import POWER, SYMBOLS, variable_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from covdisc_like.data.layout import POWER, variable_of
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.columns import WAVENUMBERS, named_roles, role_of
 from covdisc_like.io.contents.estimator import (
@@ -21,7 +22,6 @@ from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.layout import header_bins
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.sample.layout import POWER, variable_of
 
 log = logging.getLogger(__name__)
 

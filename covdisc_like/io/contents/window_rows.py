@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.data.measurement import Measurement, likely_ells, merged_into
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.measurement import Measurement, likely_ells, merged_into
 
 log = logging.getLogger(__name__)
 

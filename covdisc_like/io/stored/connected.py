@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, resolve_path

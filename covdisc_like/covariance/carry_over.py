@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.low_rank import ConnectedCovariance
+from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.covariance.machinery.contraction import Statistic
 from covdisc_like.covariance.machinery.landy_szalay import LandySzalay
 from covdisc_like.covariance.machinery.survey import Survey

@@ -17,8 +17,8 @@ from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.samplers.cobaya_input import build_model, existing_files, read_input
 from covdisc_like.samplers.cobaya_likelihood import ClusteringLikelihood
+from covdisc_like.tasks.cobaya_input import build_model, existing_files, read_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from cobaya.model import Model
 
+from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
 from covdisc_like.inference.theory import ExternalPower, ModelPower, SlowState, k_limit
 from covdisc_like.io.atomic import check_writable
@@ -19,16 +20,15 @@ from covdisc_like.io.text.table import write_table
 from covdisc_like.models.continuation import SLOPE, continued
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.layout import POWER
-from covdisc_like.samplers.cobaya_fit import FitInput, fit_model, own_likelihoods
-from covdisc_like.samplers.cobaya_input import (
+from covdisc_like.tasks.cobaya_input import (
     build_model,
     evaluate_at,
     existing_files,
     point_at,
     read_input,
 )
-from covdisc_like.samplers.fit_products import FORMAT_VERSION
+from covdisc_like.tasks.fit import FitInput, fit_model, own_likelihoods
+from covdisc_like.tasks.fit_products import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
 

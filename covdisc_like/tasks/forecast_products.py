@@ -13,7 +13,7 @@ from cobaya.yaml import yaml_dump
 from covdisc_like.errors import InputError
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
-from covdisc_like.samplers.cobaya_forecast import Forecast
+from covdisc_like.tasks.forecast import Forecast
 
 FORMAT_VERSION = 1
 CHAIN_INPUT = "chain.yaml"

@@ -21,8 +21,8 @@ from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.samplers.cobaya_fit import own_likelihoods
-from covdisc_like.samplers.cobaya_input import (
+from covdisc_like.samplers.cobaya_names import own_entries
+from covdisc_like.tasks.cobaya_input import (
     blaming_input,
     build_model,
     evaluate_at,
@@ -30,7 +30,7 @@ from covdisc_like.samplers.cobaya_input import (
     point_at,
     read_input,
 )
-from covdisc_like.samplers.cobaya_names import own_entries
+from covdisc_like.tasks.fit import own_likelihoods
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covdisc_like.data.layout import POWER
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import even_ells
-from covdisc_like.sample.layout import POWER
 
 # Edges that differ by less than this share of a bin's width are the same edge.
 _SAME_EDGE = 2e-3
@@ -92,6 +92,8 @@ class Measurement:
     quantity
         "power", or "xi" for a correlation function. Then `bins` and `k_eff` are separations in
         Mpc/h, and `values` have no unit.
+    shot_noise_from, normalisation_from
+        The estimator's conventions, as in `EstimatorConventions`, if the file or its format says.
     """
 
     bins: Bins
@@ -107,3 +109,5 @@ class Measurement:
     rescaled: bool = False
     file_layout: FileLayout | None = None
     quantity: str = POWER
+    shot_noise_from: str | float | None = None
+    normalisation_from: str | float | None = None

@@ -14,7 +14,7 @@ from cobaya.yaml import yaml_dump
 from covdisc_like.io.atomic import atomic_write, check_writable
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.io.stored.power import write_power
-from covdisc_like.samplers.cobaya_fit import BestFit
+from covdisc_like.tasks.fit import BestFit
 
 log = logging.getLogger(__name__)
 

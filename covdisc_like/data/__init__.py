@@ -1,0 +1,1 @@
+"""What a data vector is: the labels of its points, and their measured values."""

@@ -1,0 +1,1 @@
+"""What the commands do with a Cobaya input: the fit, the forecast and the model's power."""
