@@ -1,4 +1,4 @@
-"""What is done when the connected part makes the total covariance indefinite."""
+"""What is done when a connected part takes away nearly all the variance, or more."""
 
 import logging
 
@@ -9,41 +9,35 @@ from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)
 
+# The share of the disconnected variance that a connected part must leave in every direction. With
+# less, the total may still be positive, but a few directions would decide a fit.
+LEAST_SHARE = 0.3
 _ROUND_OFF = 1e-8
 
 
-def positive_part(connected: Array, disconnected: Array, *, warn: bool = True) -> Array:
-    """The connected part without the directions in which it is negative.
+def leaves_enough(disconnected: Array, connected: Array, share: float = LEAST_SHARE) -> bool:
+    """Whether the total is at least this `share` of the disconnected part in every direction."""
+    return not dpotrf((1 - share) * disconnected + connected, clean=False, overwrite_a=True)[1]
 
-    Call this only if the sum of the two is not positive definite. The sum with the result is, if
-    the disconnected part is. Directions are those of C_conn / √(C_disc,ii C_disc,jj).
 
-    Parameters
-    ----------
-    connected, disconnected : (point, point)
-        The two parts of the covariance.
-    warn
-        Whether to say in the log what was done.
+def positive_total(disconnected: Array, connected: Array, *, warn: bool = True) -> Array:
+    """The sum of the two parts; without the connected one's negative directions, if it needs that.
+
+    Directions are those of C_conn / √(C_disc,ii C_disc,jj). The result is positive definite if the
+    disconnected part is. `warn` says whether to log what was done.
     """
-    sigma = np.sqrt(np.abs(disconnected.diagonal()))
-    factors, lowest = positive_factors(connected, np.where(sigma > 0, sigma, 1.0))
+    if leaves_enough(disconnected, connected) or dpotrf(disconnected, clean=False)[1]:
+        return disconnected + connected
+    factors, lowest = positive_factors(connected, np.sqrt(disconnected.diagonal()))
     if warn:
         log.warning(
-            "The analytic connected part made the covariance indefinite, so the directions in "
-            "which it is negative were dropped; in the worst it was %.2g times the disconnected "
-            "variance. Perturbation theory fails for these parameters or scales: check b1 and the "
-            "linear spectrum, leave out the trispectrum, or lower the largest k.",
+            "The connected part made the covariance indefinite or nearly singular, so the "
+            "directions in which it is negative were dropped; in the worst it was %.2g times the "
+            "disconnected variance. It does not hold for these parameters or scales: check b1 and "
+            "the linear spectrum, leave out the trispectrum, or lower the largest k.",
             lowest,
         )
-    return factors.T @ factors
-
-
-def positive_total(disconnected: Array, connected: Array) -> Array:
-    """The sum of the two parts, with `positive_part` if the connected one makes it indefinite."""
-    total = disconnected + connected
-    if dpotrf(total, clean=False)[1] and not dpotrf(disconnected, clean=False)[1]:
-        return disconnected + positive_part(connected, disconnected)
-    return total
+    return disconnected + factors.T @ factors
 
 
 def positive_factors(matrix: Array, scale: Array) -> tuple[Array, float]:

@@ -62,33 +62,40 @@ def connected_pair_counts(
     statistics: Sequence[Statistic],
     ells: Sequence[int] = (),
 ) -> Array:
-    """The connected covariance of correlation functions, which must cover the multipoles `ells`.
-
-    Each factor is transformed like a power spectrum. Its ratio to P_0 is interpolated between the
-    stored bins and held beyond them, because a sudden end in k would ring at every s.
-    """
+    """The connected covariance of correlation functions, which must cover the multipoles `ells`."""
     connected.check_use(with_analytic=False)
-    if len(survey.windows.names) > 1:
-        raise InputError("A connected part is for one tracer, but the windows hold several.")
     if len(ells):
         connected.restricted(connected.bins, ells)
+    response = pair_count_response(connected.bins, connected.ells, survey, statistics)
+    return response @ connected.matrix @ response.T
+
+
+def pair_count_response(
+    bins: Bins, ells: Sequence[int], survey: Survey, statistics: Sequence[Statistic]
+) -> Array:
+    """The matrix (point, ell × bin) from a change of the binned power to that of the statistics.
+
+    The change is transformed like a power spectrum. Its ratio to P_0 is interpolated between the
+    bins and held beyond them, because a sudden end in k would ring at every s.
+    """
+    if len(survey.windows.names) > 1:
+        raise InputError("A connected part is for one tracer, but the windows hold several.")
     (power,) = survey.powers.values()
-    centres = connected.bins.centres
+    centres = bins.centres
     monopole = power(centres, (0,))[0]
     if monopole.min() <= 0:
         raise InputError(
             f"The power spectrum must be positive from k = {centres[0]:g} to {centres[-1]:g}, "
             "where the connected part is stored."
         )
-    ratios = (connected.factors / monopole).reshape(-1, centres.size)
 
     def spectra(k: Array) -> Array:
-        values = np.reshape([np.interp(k, centres, row) for row in ratios], (-1, k.size))
-        return (values * power(k, (0,))).reshape(connected.rank, len(connected.ells), k.size)
+        ratios = np.array([np.interp(k, centres, row) for row in np.diag(1 / monopole)])
+        return (ratios * power(k, (0,)))[:, None]
 
-    responses = []
+    rows = []
     for estimator, pair, _ in statistics:
         assert isinstance(estimator, LandySzalay)
-        responses.append(survey.normalisation(pair) * estimator.response(spectra, connected.ells))
-    factors = np.concatenate(responses, axis=1)
-    return factors.T @ factors
+        responses = np.concatenate([estimator.response(spectra, (ell,)) for ell in ells])
+        rows.append(survey.normalisation(pair) * responses.T)
+    return np.concatenate(rows)
