@@ -1,6 +1,9 @@
-"""The package's one error, and the import of optional dependencies."""
+"""The package's one error, quiet trials, and the import of optional dependencies."""
 
 import importlib
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 # What each extra of pyproject.toml installs. Naming it works however this package was installed.
@@ -9,6 +12,17 @@ EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5":
 
 class InputError(ValueError):
     """A file, option or argument cannot be used. The message names it and says why."""
+
+
+@contextmanager
+def without_log(level: int) -> Iterator[None]:
+    """Drop messages up to this level, in a trial run whose faults the real one will report."""
+    earlier = logging.root.manager.disable
+    logging.disable(level)
+    try:
+        yield
+    finally:
+        logging.disable(earlier)
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -6,27 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from covdisc_like.io.atomic import atomic_write, check_writable
-from covdisc_like.io.paths import PathLike, expand_path
+from covdisc_like.io.paths import EXAMPLE_PREFIX, PathLike, example_file, expand_path
 from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance
 
-# In a sampler's input, "example:pk.txt" names a packaged file from any directory.
-EXAMPLE_PREFIX = "example:"
 EXAMPLE_REDSHIFT = 0.6
 
-_PACKAGE = Path(__file__).parent
 _COPIED = ("pk.txt", "window.txt", "truth.json")
 _RA, _DEC, _Z = (120.0, 240.0), (0.0, 60.0), (0.4, 0.8)
 _OMEGA_M = 0.31
 _FKP_POWER = 1e4
-
-
-def example_file(name: str) -> Path:
-    """A file of the checkout's data/ or yaml/ folder, of which an installed package has a copy."""
-    folder = "yaml" if name.endswith(".yaml") else "data"
-    installed = _PACKAGE / f"example_{folder}"
-    return (installed if installed.is_dir() else _PACKAGE.parent / folder) / name
 
 
 def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:

@@ -14,6 +14,15 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def is_whole(value: Any, least: int = 0) -> bool:
+    return is_number(value) and value == int(value) and value >= least
+
+
+def is_list(value: Any) -> bool:
+    """Whether it has one axis, as a list, a tuple or an array may."""
+    return np.ndim(np.array(value, object)) == 1
+
+
 def is_pair(value: Any) -> bool:
     return isinstance(value, list | tuple) and len(value) == 2 and all(map(is_number, value))
 

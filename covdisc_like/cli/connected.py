@@ -16,7 +16,7 @@ from covdisc_like.connected.from_mocks import fit_connected
 from covdisc_like.errors import InputError
 from covdisc_like.io.stored.connected import write_connected
 from covdisc_like.io.stored.power import read_power
-from covdisc_like.sample.covariance_files import matched_covariance
+from covdisc_like.sample.matching import matched_covariance
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     sample, mocks = sample_from(args), mock_file(args)
     window = sample.survey.for_kernel()
     assert mocks is not None and window is not None  # both options are required
-    matrix = matched_covariance(sample, mocks)
+    matrix = matched_covariance(mocks, sample.layout, sample.measurement)
     power, options = read_power(args.power), connected_options(args)
     if "stored" in options:
         raise InputError("Here --connected takes only the word analytic.")

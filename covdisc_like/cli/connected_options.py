@@ -13,7 +13,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.inference.options import split_connected
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.text.table import read_table
-from covdisc_like.models.template import read_template
+from covdisc_like.models.template import read_template, stated_redshift
 
 _CONVENTIONS = ("shot_noise_from", "normalisation_from")
 ANALYTIC_OPTIONS = ("linear_power", "z", "b1", "growth_rate", *_CONVENTIONS, "trispectrum")
@@ -69,7 +69,7 @@ def connected_options(args: argparse.Namespace) -> dict[str, Any]:
         raise InputError(
             "--connected analytic needs --b1, --growth-rate, and --linear-power or --z."
         )
-    z = args.z if args.z is not None else read_table(args.linear_power).number("z") or 0.0
+    z = args.z if args.z is not None else stated_redshift(read_table(args.linear_power)) or 0.0
     conventions = {name: given[name] for name in _CONVENTIONS if name in given}
     return options | {
         "linear": read_template(args.linear_power, z=z),

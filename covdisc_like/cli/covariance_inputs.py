@@ -109,7 +109,7 @@ class Inputs:
     def window(self) -> Any:
         """A window of any kind: each function refuses the kinds that it cannot use."""
         self.required("window")
-        return self.survey.for_covariance()
+        return self.survey.for_covariance
 
     @property
     def window_of_one_tracer(self) -> Window:

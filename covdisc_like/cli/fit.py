@@ -6,7 +6,8 @@ from functools import partial
 
 from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
-from covdisc_like.tasks.fit import BestFit, fit_model, load_model, own_likelihoods
+from covdisc_like.tasks.cobaya_input import own_likelihoods
+from covdisc_like.tasks.fit import BestFit, fit_model, load_model
 from covdisc_like.tasks.fit_products import check_folder, write_fit
 
 
@@ -58,7 +59,11 @@ def _fit(args: argparse.Namespace) -> int:
     )
     write_fit(args.output, fit, plots=not args.no_plots, overwrite=args.force)
     _print_parameters(fit)
-    print(f"chi2 = {fit.chi2:.2f} for {fit.n_data} points. The results are in {args.output}.")
+    print(
+        f"chi2 = {fit.chi2:.2f} for {fit.n_data} points and {fit.degrees_of_freedom:.1f} degrees of "
+        f"freedom: the probability to exceed it is {fit.probability_to_exceed:.2g}.\n"
+        f"The results are in {args.output}."
+    )
     if fit.converged:
         caveat = f", but at the prior's bound in {', '.join(fit.at_bound)}" if fit.at_bound else ""
         print(f"Converged to {args.tolerance:g} sigma{caveat}.")

@@ -28,10 +28,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--seed is that of the noise, so it needs --noise.")
     with cobaya_messages(args.input):
         info, _, files = read_forecast_input(args.input)
-        has_survey = {
-            name: "survey" in each for name, each in own_entries(info["likelihood"]).items()
-        }
-        root = check_forecast_folder(args.output, has_survey, overwrite=args.force, inputs=files)
+        entries = own_entries(info["likelihood"])
+        root = check_forecast_folder(args.output, entries, overwrite=args.force, inputs=files)
         result = forecast(args.input, seed=(args.seed or 0) if args.noise else None)
         write_forecast(args.output, result, plots=not args.no_plots, overwrite=args.force)
     for name, error in result.errors.items():

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="set one parameter; may be repeated; the others are those of --best-fit, "
-        "or the centres of their ref",
+        "or the centres of their ref or prior",
     )
 
 

@@ -13,8 +13,8 @@ from covdisc_like.io.measurements import quantity_in
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.sample.matched_window import match_window
 from covdisc_like.sample.matrix_file import MatrixFile, layout_of, matrix_of_mocks, read_matrix_file
-from covdisc_like.sample.sample import Sample, read_sample
-from covdisc_like.sample.xi_sample import XiSample, read_xi_sample
+from covdisc_like.sample.reading import read_sample, read_xi_sample
+from covdisc_like.sample.sample import Sample
 
 # The flags that are for one quantity only.
 _OWN_FLAGS = {
@@ -178,7 +178,6 @@ def sample_from(args: argparse.Namespace, files: Sequence[MatrixFile] = ()) -> S
     if not (data or files or "bins" in layout):
         raise InputError("No file states the bins. Give --k-edges or --data.")
     area_factor = 1.0 if getattr(args, "area_factor", None) is None else args.area_factor
-    sample: Sample
     if files and not data:
         stated = {name: layout.get(name) for name in ("bins", "ells", "mu_edges")}
         points, survey = (
@@ -188,10 +187,9 @@ def sample_from(args: argparse.Namespace, files: Sequence[MatrixFile] = ()) -> S
         if points.quantity == XI:
             # Its bins may be given as --k-edges too, since a matrix shows which they are.
             _refuse_flags(args, ("normalisation", "rescaled"), XI)
-            sample = XiSample(points, survey, area_factor=area_factor)
         else:
             _refuse_flags(args, _OWN_FLAGS[XI], points.quantity)
-            sample = Sample(points, survey)
+        sample = Sample(points, replace(survey, area_factor=area_factor))
     elif quantity_in(data, layout.get("names")) == XI if data else getattr(args, "s_edges", None):
         _refuse_flags(args, _OWN_FLAGS[POWER], XI)
         options = {k: v for k, v in window_options(args).items() if k not in _OWN_FLAGS[POWER]}

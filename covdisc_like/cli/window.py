@@ -15,7 +15,7 @@ from covdisc_like.cli.randoms_options import (
 )
 from covdisc_like.errors import InputError
 from covdisc_like.forecasts.randoms import CONTENT
-from covdisc_like.inference.theory import USUAL_OMEGA_M
+from covdisc_like.models.template import USUAL_OMEGA_M
 from covdisc_like.io.files import container
 from covdisc_like.io.paths import resolve_path
 from covdisc_like.io.stored.any_window import describe, write_any_window

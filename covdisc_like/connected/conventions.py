@@ -1,13 +1,18 @@
 """How an estimator's shot noise and normalisation follow the galaxies that it is given."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from math import isfinite
 from numbers import Real
 
+from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
+
+log = logging.getLogger(__name__)
 
 SHOT_NOISE_SOURCES = ("galaxies", "randoms", "fixed")
 NORMALISATION_SOURCES = ("randoms", "galaxies", "product", "fixed")
+TRISPECTRUM_CHOICES = (False, True, "damped", "response")
 
 # The powers of Σ n̄w² and of Σ 1, both over the galaxies, to which each choice is proportional.
 _NORMALISATION_POWERS = {
@@ -91,6 +96,22 @@ class EstimatorConventions:
             return 0.0, source
         fixed = self.normalisation_powers(periodic=periodic)
         return {"galaxies": None, "randoms": (0.0, 1.0), "fixed": fixed}[source]
+
+
+def conventions_of(
+    measurement: Measurement | None, given: EstimatorConventions | None
+) -> EstimatorConventions:
+    """Those that were `given`; and where they are at their defaults, those of the data's file."""
+    given, usual = given or EstimatorConventions(), EstimatorConventions()
+    stated = {
+        name: value
+        for name in ("shot_noise_from", "normalisation_from")
+        if (value := getattr(measurement, name, None)) is not None
+        and getattr(given, name) == getattr(usual, name) != value
+    }
+    for name, value in stated.items():
+        log.info(f"The connected part takes `{name}: {value}`, as the data's file implies.")
+    return replace(given, **stated)
 
 
 def _checked(name: str, value: object, choices: tuple[str, ...]) -> str | float:

@@ -1,6 +1,7 @@
 """The analytic connected part, in the form that the correlation function's covariance takes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from covdisc_like.covariance.low_rank import ConnectedCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.models.linear import LinearPower
+from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.window.window import Window
@@ -69,12 +71,60 @@ def connected_for_xi(
         window, _BINS, linear, ells=ells, conventions=_PAIR_COUNTS, cache=cache
     )
     matrix = part(b1=b1, growth_rate=growth_rate, amplitude=amplitude, b2=b2, b_g2=b_g2)
-    kaiser = b1**2 + 2 * b1 * growth_rate / 3 + growth_rate**2 / 5
-    if not amplitude * kaiser:
-        raise InputError("The connected part of ξ needs an amplitude and a b1 that are not zero.")
-    monopole = amplitude * kaiser * linear(_BINS.centres)
+    monopole = _linear_monopole(linear, b1, growth_rate, amplitude)
     factors, _ = positive_factors(matrix, np.tile(monopole, len(ells)))
     return ConnectedCovariance(_BINS, ells, factors.reshape(-1, len(ells), len(_BINS)), monopole)
+
+
+class CarriedConnected:
+    """`connected_for_xi` carried over to ξ, as a fast function of b1, f and the linear spectrum.
+
+    `response`, of shape (point, ell × bin), takes a change of the power in `bins` to that of ξ. The
+    directions that are dropped for being negative are those of the first `b1` and `growth_rate`.
+    """
+
+    bins = _BINS
+
+    def __init__(
+        self,
+        window: Any,
+        linear: LinearPower,
+        response: Array,
+        *,
+        b1: float,
+        growth_rate: float,
+        ells: Sequence[int],
+        cache: CacheFolder,
+    ) -> None:
+        self._part = AnalyticConnected(
+            window, _BINS, linear, ells=ells, conventions=_PAIR_COUNTS, cache=cache
+        )
+        scale = np.tile(_linear_monopole(linear, b1, growth_rate), len(ells))
+        axes = positive_factors(self._part(b1=b1, growth_rate=growth_rate), scale)[0] / scale
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        self._response = (response * scale) @ axes.T @ axes / scale
+
+    def __call__(self, **theory: Any) -> Array:
+        return self._response @ self._part(**theory) @ self._response.T
+
+    def add_to(self, matrix: Array, **theory: Any) -> None:
+        matrix += self(**theory)
+
+
+def _linear_monopole(linear: LinearPower, b1: float, f: float, amplitude: float = 1.0) -> Array:
+    boost = amplitude * (b1**2 + 2 * b1 * f / 3 + f**2 / 5)
+    if not boost:
+        raise InputError("The connected part of ξ needs an amplitude and a b1 that are not zero.")
+    return boost * linear(_BINS.centres)
+
+
+def check_options_for_xi(*others: object) -> None:
+    """Refuse any of a stored part, conventions and a trispectrum beside the analytic part."""
+    if any(others):
+        raise InputError(
+            "For a correlation function, `connected` is analytic or a file, with no "
+            "`trispectrum` and no other conventions than those of pair counts."
+        )
 
 
 def analytic_part_for_xi(
@@ -90,11 +140,7 @@ def analytic_part_for_xi(
     cache: CacheFolder = True,
 ) -> ConnectedCovariance:
     """`connected_for_xi` from the options of `Sample.with_connected`, of which ξ allows few."""
-    if stored is not None or conventions or trispectrum:
-        raise InputError(
-            "For a correlation function, `connected` is analytic or a file, with no "
-            "`trispectrum` and no other conventions than those of pair counts."
-        )
+    check_options_for_xi(stored, conventions, trispectrum)
     if linear is None or b1 is None or growth_rate is None:
         raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
     ells = sorted({0, 2, 4, *ells})

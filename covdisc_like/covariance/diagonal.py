@@ -14,7 +14,7 @@ from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bessel import WIGGLE_WIDTH
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.numerics.filters import multipole_filters, wedge_filters
+from covdisc_like.numerics.filters import filters_for
 from covdisc_like.numerics.legendre import checked_ells, legendre_table
 from covdisc_like.window.effective import outline_volumes
 from covdisc_like.window.window import EffectiveVolumes, Window
@@ -63,7 +63,7 @@ class DiagonalCovariance(CovarianceKernel):
             raise InputError(f"The shot noise must be zero or positive, but is {shot_noise}.")
         self.bins = bins
         self.power_ells = checked_ells(power_ells, "power_ells")
-        filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges)
+        filters = filters_for(ells, mu_edges)
         check_matrix_size(len(bins), len(filters))
 
         order = min(3 + int(np.ceil(bins.widths.max() / WIGGLE_WIDTH)), _MAX_NODES)

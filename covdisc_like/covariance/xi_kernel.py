@@ -13,7 +13,7 @@ from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.models.template import read_template
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.numerics.filters import multipole_filters, wedge_filters
+from covdisc_like.numerics.filters import filters_for
 from covdisc_like.numerics.power import Power
 from covdisc_like.window.effective import outline_volumes
 from covdisc_like.window.window import TABLES, Window, evaluate_table
@@ -65,7 +65,7 @@ class XiKernel:
         equations: str | None = None,
         cache: CacheFolder = True,
     ) -> None:
-        filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges)
+        filters = filters_for(ells, mu_edges)
         effective = chosen_effective_power(survey, equations, edges=not diagonal)
         self._to_effective = None
         if effective is not None:

@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covdisc_like.data.angles import Multipoles, Wedges
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges
-from covdisc_like.numerics.legendre import checked_ells, wedge_means
+from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.numerics.points import Points
 from covdisc_like.typed import as_range
 
@@ -29,16 +30,13 @@ def variable_of(quantity: str) -> str:
 class Layout:
     """A grid of components and bins, of which the points marked in `used` make a data vector.
 
-    A component is a multipole ℓ, or the number of a wedge if there are `mu_edges`. Wedges that
-    are rebuilt from multipoles have the highest of these as `ell_max`. `quantity` is POWER or XI;
-    for any other statistic it is that statistic's name, and the components are numbered blocks.
+    `quantity` is POWER or XI. For any other statistic it is that statistic's name, and the
+    components are numbered blocks.
     """
 
-    components: tuple[int, ...]
+    angles: Multipoles | Wedges
     bins: Bins
     used: np.ndarray
-    mu_edges: Array | None = None
-    ell_max: int | None = None
     quantity: str = POWER
 
     @classmethod
@@ -52,16 +50,27 @@ class Layout:
         quantity: str = POWER,
     ) -> Self:
         """Every bin of the wedges `mu_edges`, or else of the multipoles `ells`."""
+        angles: Multipoles | Wedges
         if mu_edges is None:
-            edges, components = None, checked_ells(ells or (0, 2, 4), "`ells`")
+            angles = Multipoles(checked_ells(ells or (0, 2, 4), "`ells`"))
         else:
-            edges = checked_mu_edges(mu_edges)
-            components = tuple(range(edges.size - 1))
-        used = np.full((len(components), len(bins)), True)
-        return cls(components, bins, used, edges, ell_max, quantity)
+            angles = Wedges(checked_mu_edges(mu_edges), ell_max)
+        return cls(angles, bins, np.full((len(angles.components), len(bins)), True), quantity)
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[int], bins: Bins, quantity: str) -> Self:
+        return cls(Multipoles(tuple(blocks)), bins, np.full((len(blocks), len(bins)), True), quantity)
 
     def __len__(self) -> int:
         return int(self.used.sum())
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        return self.angles.components
+
+    @property
+    def mu_edges(self) -> Array | None:
+        return self.angles.mu_edges
 
     @property
     def points(self) -> Points:
@@ -69,7 +78,7 @@ class Layout:
 
     @property
     def has_multipoles(self) -> bool:
-        return self.mu_edges is None and self.quantity in SYMBOLS
+        return isinstance(self.angles, Multipoles) and self.quantity in SYMBOLS
 
     @property
     def variable(self) -> str:
@@ -79,9 +88,7 @@ class Layout:
     @property
     def statistic(self) -> str:
         """The name that `covdisc covariance` and the header of a matrix give it."""
-        if self.quantity not in SYMBOLS:
-            return self.quantity
-        return f"{self.quantity}-{'multipoles' if self.has_multipoles else 'wedges'}"
+        return f"{self.quantity}-{self.angles.name}" if self.quantity in SYMBOLS else self.quantity
 
     @property
     def used_components(self) -> tuple[int, ...]:
@@ -92,9 +99,7 @@ class Layout:
         return [self.label(component) for component in self.used_components]
 
     def label(self, component: int) -> str:
-        if self.has_multipoles:
-            return f"{SYMBOLS[self.quantity]}{component}"
-        return f"block {component + 1}" if self.mu_edges is None else f"wedge {component}"
+        return self.angles.label(component, SYMBOLS.get(self.quantity, ""))
 
     def split(self, vector: Array) -> list[Array]:
         """A value for each point, as an array for each component."""
@@ -107,26 +112,12 @@ class Layout:
         used[self.used] = chosen
         return replace(self, used=used)
 
-    def power_grid(self) -> "Layout":
-        """`checked_grid`, for a power spectrum only."""
-        if self.quantity != POWER:
-            raise InputError(f"The covariance is for {self.statistic}, so `power` does not apply.")
-        return self.checked_grid()
-
-    def checked_grid(self) -> "Layout":
-        """`trimmed`, refused if a matrix on it would be beyond the size limits."""
-        grid = self.trimmed()
-        check_matrix_size(len(grid.bins), len(grid.components))
-        return grid
-
     def trimmed(self) -> Self:
         """The same points, on the smallest grid that a covariance can be computed for."""
-        # The covariance of wedges is built for all of them at once.
-        rows = self.used.any(axis=1) | (self.mu_edges is not None)
-        columns = self.used.any(axis=0)
-        components = tuple(np.compress(rows, self.components).tolist())
-        used = self.used[np.ix_(rows, columns)]
-        return replace(self, components=components, bins=self.bins[columns], used=used)
+        angles, columns = self.angles.only(self.used.any(axis=1)), self.used.any(axis=0)
+        check_matrix_size(columns.sum(), len(angles.components))
+        used = self.used[np.ix_(np.isin(self.components, angles.components), columns)]
+        return replace(self, angles=angles, bins=self.bins[columns], used=used)
 
     def cut_matrix(self, matrix: Array) -> Array:
         """The rows and columns of the used points, from a matrix of the whole grid."""
@@ -136,16 +127,8 @@ class Layout:
         return matrix.take(rows, axis=0).take(rows, axis=1)
 
     def from_multipoles(self, values: Array, ells: Sequence[int]) -> Array:
-        """From `values` of shape (ell, bin, ...) to those at the points, (point, ...).
-
-        A wedge is Σ_ℓ P_ℓ L̄_ℓ(μ_i), with L̄_ℓ the mean of L_ℓ in the wedge (section 2.4.5).
-        """
-        if self.mu_edges is None:
-            return values[[list(ells).index(ell) for ell in self.components]][self.used]
-        means = wedge_means(self.mu_edges, ells)
-        if self.ell_max is not None:
-            means = means * (np.array(ells) <= self.ell_max)
-        return np.tensordot(means, values, axes=1)[self.used]
+        """From `values` of shape (ell, bin, ...) to those at the points, (point, ...)."""
+        return np.tensordot(self.angles.mixing(ells), values, axes=1)[self.used]
 
     def within(self, ranges: Any, positions: Array) -> Self:
         """Apply scale cuts: [min, max] for all components, or a mapping with one for each.

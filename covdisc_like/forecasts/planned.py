@@ -8,16 +8,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from covdisc_like.data.layout import Layout
+from covdisc_like.data.layout import POWER, XI, Layout
+from covdisc_like.data.measurement import Measurement
+from covdisc_like.io.values import measurement_columns
 from covdisc_like.errors import InputError
 from covdisc_like.forecasts.randoms import USUAL_ALPHA, make_randoms
-from covdisc_like.inference.options import Options
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.io.files import naming
 from covdisc_like.io.stored.window import write_window
 from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bins import Bins
 from covdisc_like.typed import is_number, unquoted
 from covdisc_like.window.measure import measure_window
 from covdisc_like.window.window import Window
@@ -30,7 +31,7 @@ _WINDOW_KEYS = ("estimator_alpha", "pairs")
 _SURVEY_DEFAULTS = {"count": 100_000, "pairs": 1e7, "estimator_alpha": USUAL_ALPHA}
 # Options that say how to read a measurement, or that the synthetic one's header replaces.
 _FOR_REAL_DATA = ("data", "data_columns", "rebin", "subtract_shot_noise", "rescaled")
-_IN_THE_FILE = ("survey", "k_edges", "data_ells")
+_IN_THE_FILE = ("survey", "k_edges", "s_edges", "data_ells")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +48,14 @@ class PlannedSample:
     values: Array
 
     @classmethod
-    def from_options(cls, given: Mapping[str, Any]) -> Self:
+    def from_options(cls, given: Mapping[str, Any], kind: type[Options] = Options) -> Self:
         """From a likelihood's entry in a forecast's input. Its values are still zero."""
         options = {name: value for name, value in given.items() if name not in _IN_THE_FILE}
-        checked = _checked_options(given)
-        with naming("`k_edges`"):
-            bins = Bins.parse(checked.k_edges or ())
-        layout = Layout.of(bins, ells=checked.data_ells, mu_edges=checked.mu_edges)
-        grid = layout.within(checked.k_range, bins.centres).trimmed()
+        checked = _checked_options(given, kind)
+        bins, quantity = checked.bins(checked.edges_options[0]), XI if kind is XiOptions else POWER
+        assert bins is not None
+        layout = Layout.of(bins, ells=checked.data_ells, mu_edges=checked.mu_edges, quantity=quantity)
+        grid = layout.within(getattr(checked, f"{kind.variable}_range"), bins.centres).trimmed()
         window = None
         if "survey" in given:
             with naming("`survey`"):
@@ -67,39 +68,59 @@ class PlannedSample:
     def measuring(self, values: Array) -> Self:
         return replace(self, values=values.reshape(self.values.shape))
 
-    def write(self, data: Path, window: Path, *, overwrite: bool) -> dict[str, Any]:
+    def in_memory(self, *, whole: bool) -> dict[str, Any]:
+        """The likelihood's options with the values; for the `whole` grid, without scale cuts."""
+        window = {} if self.window is None else {"window": self.window}
+        uncut = {f"{self.grid.variable}_range": None} if whole else {}
+        return {**self.options, "data": self._measurement, "mu_edges": None, **window, **uncut}
+
+    @property
+    def _measurement(self) -> Measurement:
+        grid, kept = self.grid, np.full(len(self.grid.bins), True)
+        ells = grid.components if grid.has_multipoles else ()
+        return Measurement(
+            grid.bins, grid.bins.centres, self.values, kept, ells, grid.mu_edges, quantity=grid.quantity
+        )
+
+    def write(self, data: Path, window: Path | None = None, *, overwrite: bool) -> dict[str, Any]:
         """Write the measurement and any window, and return the likelihood's options for them."""
-        bins, mu_edges = self.grid.bins, self.grid.mu_edges
-        kind = "P" if mu_edges is None else "wedge"
+        columns = measurement_columns(self._measurement)
         write_table(
             data,
-            np.transpose([bins.centres, bins.lower, bins.upper, *self.values]),
-            names=["k", "k_min", "k_max", *(f"{kind}{n}" for n in self.grid.components)],
+            np.transpose(list(columns.values())),
+            names=list(columns),
             header={"source": "synthetic, from covdisc forecast"},
             overwrite=overwrite,
         )
-        if self.window is None:
+        if self.window is None or window is None:
             return {"data": str(data), **self.options}
         write_window(window, self.window, overwrite=overwrite)
         return {"data": str(data), "window": str(window), **self.options}
 
 
-def _checked_options(given: Mapping[str, Any]) -> Options:
+def planned_files(given: Mapping[str, Any]) -> list[str]:
+    """The files that stand in for a sample's data, and for any window that has to be measured."""
+    return ["xi.txt" if "s_edges" in given else "pk.txt", *["window.txt"] * ("survey" in given)]
+
+
+def _checked_options(given: Mapping[str, Any], kind: type[Options]) -> Options:
     """Find what is wrong with the options before the window takes its time."""
     for name in _FOR_REAL_DATA:
         if name in given:
             raise InputError(f"A forecast makes its own measurement, so remove `{name}`.")
-    if given.get("k_edges") is None:
-        raise InputError("A forecast needs the bins: set `k_edges` to [MIN, MAX, STEP].")
+    for name in given.keys() & kind.foreign.keys():
+        raise kind.no_such_option(name)
+    if given.get(edges := f"{kind.variable}_edges") is None:
+        raise InputError(f"A forecast needs the bins: set `{edges}` to [MIN, MAX, STEP].")
     if sum(given.get(name) is not None for name in ("survey", "window", "volume")) != 1:
         raise InputError(
             "A forecast needs one of `survey`, `window`, or the `volume` of a periodic box."
         )
-    own = {name: value for name, value in given.items() if name in Options.names()}
+    own = {name: value for name, value in given.items() if name in kind.names()}
     stand_ins: dict[str, Any] = {"data": ""}
     if "survey" in given and given.get("z") is None:
         stand_ins["z"] = 1.0
-    checked = Options(**own | stand_ins)
+    checked = kind(**own | stand_ins)
     ParameterSet(checked)
     if not checked.is_analytic:
         raise InputError("A forecast computes its own covariance, so `covariance` is not a file.")

@@ -39,7 +39,9 @@ def broadband_terms(layout: Layout, linear: LinearPower, k: Array, ells: tuple[i
         In (Mpc/h)³.
     """
     smooth, terms = linear.no_wiggle(k), []
-    for ell, used in _measured_bins(layout, ells).items():
+    for ell, used in layout.angles.measured(layout.used, ells).items():
+        if not used.any():
+            continue
         if layout.quantity == XI:
             shapes = GAUSSIAN_WIDTH * np.exp(-((k / np.c_[list(GAUSSIAN_SIGMAS)]) ** 2) / 2)
         else:
@@ -47,16 +49,6 @@ def broadband_terms(layout: Layout, linear: LinearPower, k: Array, ells: tuple[i
             shapes = SPLINE_WIDTH * _cubic_splines(k, low, high)
         terms += [np.outer(np.equal(ells, ell), smooth * shape) for shape in shapes]
     return np.array(terms)
-
-
-def _measured_bins(layout: Layout, ells: tuple[int, ...]) -> dict[int, np.ndarray]:
-    """For each multipole that is measured, in which bins. N wedges measure the first N."""
-    if layout.has_multipoles:
-        by_ell = dict(zip(layout.components, layout.used, strict=True))
-    else:
-        wedges = layout.used.sum(axis=0)
-        by_ell = {ell: wedges > order for order, ell in enumerate(ells)}
-    return {ell: used for ell, used in by_ell.items() if used.any()}
 
 
 def _cubic_splines(k: Array, low: float, high: float) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.constants import c as _LIGHT_SPEED
 
 from covdisc_like.models.base import Geometry
+from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.linear import LinearPower, without_horizon_scales
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.distances import comoving_distance, expansion_rate
 
 # What to ask of the Boltzmann code, in 1/Mpc. Past it the spectrum continues as a power law;
 # asking for 5 doubles CAMB's time and moves a one-loop ln L by 3e-4.
@@ -53,15 +53,14 @@ class Cosmology(NamedTuple):
     @classmethod
     def from_boltzmann(
         cls,
+        fiducial: Fiducial,
         *,
-        z: float,
         k: Array,
         redshifts: Array,
         power: Array,
         hubble_today: float,
         hubble: float,
         angular_distance: float,
-        fiducial_omega_m: float,
     ) -> Self:
         """From P(redshifts, k) in Mpc³ at k in 1/Mpc, H(0) and H(z) in 1/Mpc, and D_A(z) in Mpc.
 
@@ -70,7 +69,7 @@ class Cosmology(NamedTuple):
         """
         from scipy.interpolate import CubicSpline
 
-        h = hubble_today * _LIGHT_SPEED / 1e5
+        z, h = fiducial.z, hubble_today * _LIGHT_SPEED / 1e5
         order = well_separated(redshifts)
         history = CubicSpline(-np.log1p(redshifts[order]), np.log(power[order]))
         ln_k = np.log(k / h)
@@ -78,11 +77,6 @@ class Cosmology(NamedTuple):
         spectrum = CubicSpline(ln_k, history(-np.log1p(z)))
         inside = np.log(LINEAR_K).clip(ln_k[0], ln_k[-1])
         ln_power = spectrum(inside) + spectrum(inside, 1) * (np.log(LINEAR_K) - inside)
-        geometry = Geometry(
-            growth_rate=float(growth_rate),
-            alpha_par=float(expansion_rate(z, fiducial_omega_m) * hubble_today / hubble),
-            alpha_perp=float(
-                (1 + z) * angular_distance * h / comoving_distance(z, fiducial_omega_m)
-            ),
-        )
-        return cls(without_horizon_scales(LinearPower(LINEAR_K, np.exp(ln_power) * h**3)), geometry)
+        alphas = fiducial.alphas(hubble / hubble_today, (1 + z) * angular_distance * h)
+        linear = without_horizon_scales(LinearPower(LINEAR_K, np.exp(ln_power) * h**3))
+        return cls(linear, Geometry(float(growth_rate), *alphas))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
+from covdisc_like.inference.likelihood import Evaluation, BlockLikelihood
 from covdisc_like.inference.minimise import Minimum, Objective, minimise
 from covdisc_like.numerics.arrays import Array
 
@@ -25,7 +25,7 @@ class Iteration(NamedTuple):
 
 
 def iterate(
-    likelihoods: Sequence[SampleLikelihood],
+    likelihoods: Sequence[BlockLikelihood],
     objective: Objective,
     evaluations: Callable[[], list[Evaluation]],
     starts: Sequence[Array],
@@ -38,9 +38,9 @@ def iterate(
     """
     for likelihood in likelihoods:
         likelihood.held = likelihood.initial
-        if diagonal_first and likelihood.analytic:
-            diagonal = likelihood.diagonal_limit()
-            likelihood.held = diagonal.positive_gaussian(diagonal.first_power)
+        if diagonal_first:
+            first = likelihood.covariance.first_power
+            likelihood.held = likelihood.positive_gaussian(first, diagonal=True)
 
     minimum = min((minimise(objective, start) for start in starts), key=lambda fit: fit.value)
     shift = np.inf
@@ -48,12 +48,9 @@ def iterate(
         objective.evaluate(minimum.point)
         change = 0.0
         for likelihood, evaluation in zip(likelihoods, evaluations(), strict=True):
-            if likelihood.analytic:
-                likelihood.held = likelihood.analytic.positive_gaussian(
-                    evaluation.power, evaluation.theory
-                )
-                ratio = likelihood.held.variances / evaluation.gaussian.variances
-                change = max(change, float(np.abs(np.sqrt(ratio) - 1).max()))
+            likelihood.held = likelihood.positive_gaussian(evaluation.power, evaluation.theory)
+            ratio = likelihood.held.variances / evaluation.gaussian.variances
+            change = max(change, float(np.abs(np.sqrt(ratio) - 1).max()))
         objective.evaluate(minimum.point)
         yield Iteration(minimum, shift, change, evaluations())
         previous, minimum = minimum.point, minimise(objective, minimum.point)

@@ -1,11 +1,7 @@
-"""The data under one covariance, and the marginal over a model's linear parameters.
-
-A model is given as *terms* of shape (row, ell, k). Its linear parameters are *pulls*, each with a
-unit Gaussian prior. The last row is the unconvolved power at zero pulls, and the rows before it are
-its derivatives by them.
-"""
+"""The data under one covariance, and the marginal over a model's linear parameters."""
 
 from functools import cached_property
+from logging import Logger
 from math import isfinite, log
 from typing import NamedTuple, Self
 
@@ -13,20 +9,16 @@ import numpy as np
 from scipy.linalg import eigvalsh, qr
 from scipy.linalg.blas import ddot, dgemv, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
+from scipy.special import chdtrc
 
-from covdisc_like.inference.response import Response
+from covdisc_like.inference.block import Block, Factors
 from covdisc_like.numerics.arrays import Array
 
 _NO_PULLS = np.empty(0)
 # A basis that has served this many calls in a row is likely to repay its reduction.
 _CALLS_BEFORE_REDUCING = 8
-
-
-class Factors(NamedTuple):
-    """Terms as `coefficients` (row, n) times a `basis` (n, ell × k) that many calls share."""
-
-    coefficients: Array
-    basis: Array
+# A χ² that is this unlikely draws a warning, unless it is so near to 0 that the data have no noise.
+_UNLIKELY, _NOISELESS = 1e-3, 0.1
 
 
 class Comparison(NamedTuple):
@@ -42,6 +34,13 @@ class Comparison(NamedTuple):
     pulls: Array = _NO_PULLS
     pull_factor: Array = _NO_PULLS
 
+    @property
+    def pull_variances(self) -> Array:
+        """What is left of each pull's unit variance, with the other parameters fixed."""
+        if not self.pulls.size:
+            return self.pulls
+        return (np.linalg.inv(np.tril(self.pull_factor)) ** 2).sum(axis=0)
+
     def power(self, terms: Array) -> Array:
         """The unconvolved power at the best pulls."""
         if not self.pulls.size:
@@ -51,10 +50,10 @@ class Comparison(NamedTuple):
 
 
 class Gaussian:
-    """A sample's data with a positive definite covariance `matrix`. Make one with `factorise`."""
+    """A block's data with a positive definite covariance `matrix`. Make one with `factorise`."""
 
-    def __init__(self, response: Response, variances: Array, factor: Array) -> None:
-        self.response, self.variances = response, variances
+    def __init__(self, block: Block, variances: Array, factor: Array) -> None:
+        self.block, self.variances = block, variances
         self.ln_det = 2 * float(np.log(factor.diagonal()).sum())
         # The Cholesky factor is its lower triangle. The matrix still stands above the diagonal.
         self._factor = factor
@@ -63,13 +62,13 @@ class Gaussian:
         self._basis_calls = 0
 
     @classmethod
-    def factorise(cls, response: Response, matrix: Array) -> Self | None:
+    def factorise(cls, block: Block, matrix: Array) -> Self | None:
         """None if the matrix is not positive definite. It is overwritten, to save a copy."""
         variances = matrix.diagonal().copy()
         # The transpose of a symmetric matrix is the same matrix in LAPACK's order.
         factor, status = dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
         is_positive = status == 0 and isfinite(factor[-1, -1])
-        return cls(response, variances, factor) if is_positive else None
+        return cls(block, variances, factor) if is_positive else None
 
     @cached_property
     def matrix(self) -> Array:
@@ -78,11 +77,11 @@ class Gaussian:
 
     def for_many_marginals(self) -> None:
         """Whiten the response and the data once, in place of every derivative at every step."""
-        self._white_response = self._whiten(np.vstack([self.response.matrix, self.response.data]))
+        self._white_response = self._whiten(np.vstack([self.block.matrix, self.block.data]))
 
     def white_residual(self, power: Array) -> Array:
         """The model less the data, in units of independent errors."""
-        residual = dgemv(1.0, self.response.matrix.T, power.ravel(), -1.0, self.response.data)
+        residual = dgemv(1.0, self.block.matrix.T, power.ravel(), -1.0, self.block.data)
         return dtrsv(self._factor, residual, lower=1, overwrite_x=1)
 
     def compare(self, terms: Array, factors: Factors | None = None) -> Comparison:
@@ -95,8 +94,8 @@ class Gaussian:
             white = factors.coefficients.dot(self._reduced_basis)
             white[-1] -= self._reduced_data
         elif self._white_response is None:
-            white = terms.reshape(len(terms), -1).dot(self.response.matrix)
-            white[-1] -= self.response.data
+            white = terms.reshape(len(terms), -1).dot(self.block.matrix)
+            white[-1] -= self.block.data
             white = self._whiten(white)
         else:
             white = terms.reshape(len(terms), -1).dot(self._white_response[:-1])
@@ -125,10 +124,22 @@ class Gaussian:
             self._basis, self._basis_calls = basis, 0
         self._basis_calls += 1
         if self._basis_calls == _CALLS_BEFORE_REDUCING:
-            white = self._whiten(np.vstack([basis.dot(self.response.matrix), self.response.data]))
+            white = self._whiten(np.vstack([basis.dot(self.block.matrix), self.block.data]))
             reduced = qr(white.T, mode="economic", check_finite=False)[1].T.copy()
             self._reduced_basis, self._reduced_data = reduced[:-1], reduced[-1]
         return self._basis_calls >= _CALLS_BEFORE_REDUCING
 
     def _whiten(self, rows: Array) -> Array:
         return dtrsm(1.0, self._factor, rows.T, lower=1).T
+
+
+def warn_of_misfit(log: Logger, chi2: float, degrees_of_freedom: float) -> None:
+    """Of a best χ² that the data would hardly give, if the model and the covariance were right."""
+    chance = chdtrc(degrees_of_freedom, chi2)
+    if chance < _UNLIKELY or (1 - chance < _UNLIKELY and chi2 > _NOISELESS * degrees_of_freedom):
+        log.warning(
+            f"The best chi2 is {chi2:.1f} for about {degrees_of_freedom:.0f} degrees of freedom, with "
+            f"a probability to exceed of {chance:.4g}. So the errors cannot be trusted: the model or "
+            "the covariance is not that of the data. Check the scale cuts, and that the window, the "
+            "shot noise and the normalisation are the estimator's."
+        )

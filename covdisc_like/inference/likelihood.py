@@ -1,36 +1,29 @@
-"""The likelihood of one sample, free of any sampler."""
+"""A list of blocks under one covariance, free of any sampler."""
 
 import logging
-from collections.abc import Callable, Mapping
-from math import inf, isfinite, log1p
-from typing import Any, ClassVar, NamedTuple
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.analytic import AnalyticCovariance, AnalyticPowerCovariance
-from covdisc_like.inference.cosmology import Cosmology
+from covdisc_like.inference.block import Block, Joined
+from covdisc_like.inference.covariance import Covariance
 from covdisc_like.inference.gaussian import Comparison, Gaussian
 from covdisc_like.inference.options import Options
-from covdisc_like.inference.parameters import ParameterSet
+from covdisc_like.inference.parameters import DIAGNOSTICS
 from covdisc_like.inference.refresh import Refresher
-from covdisc_like.inference.response import Response
-from covdisc_like.inference.theory import (
-    CosmologyState,
-    ExternalPower,
-    LinearTheory,
-    ModelPower,
-    SlowState,
-    k_limit,
-    shared_tables,
-)
-from covdisc_like.inference.threads import limit_blas_threads
-from covdisc_like.models.linear import LinearPower, sharing_loops
+from covdisc_like.inference.sample_block import SampleBlock
+from covdisc_like.inference.sample_covariance import sample_covariance
 from covdisc_like.numerics.arrays import Array
 
 # With marginalised parameters, the exact mode alternates between their best fit and its covariance.
 _EXACT_PASSES = 2
+_OWN_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 
 class Evaluation(NamedTuple):
@@ -43,7 +36,7 @@ class Evaluation(NamedTuple):
     terms: Array
     comparison: Comparison
     gaussian: Gaussian
-    theory: LinearTheory | None = None
+    theory: Any = None
 
     @property
     def power(self) -> Array:
@@ -53,149 +46,99 @@ class Evaluation(NamedTuple):
     @property
     def model(self) -> Array:
         """That power convolved, at the fitted points."""
-        return self.power.ravel() @ self.gaussian.response.matrix
+        return self.power.ravel() @ self.gaussian.block.matrix
 
 
-class SampleLikelihood:
-    """ln L = -(χ² + ln det C) / 2 for an analytic covariance, and -χ² / 2 for a file.
+class BlockLikelihood:
+    """ln L = -(χ² + ln det C) / 2 for a covariance that follows the model, and else -χ² / 2.
 
-    `external` stands in for the function of `model: external`, when a sampler supplies the power.
+    The keywords are the options of those names. While a Gaussian is `held`, every call uses it.
     """
-
-    # What a correlation function replaces.
-    options_class: ClassVar[type[Options]] = Options
-    response_class: ClassVar[type[Response]] = Response
-    covariance_class: ClassVar[type[AnalyticCovariance]] = AnalyticPowerCovariance
 
     def __init__(
         self,
-        options: Options,
+        blocks: Sequence[Block],
+        covariance: Covariance,
         *,
-        external: Callable[..., Any] | None = None,
+        update_every: int = 1,
+        max_refreshes: int | None = None,
+        draw_marginalised: bool = False,
+        prefix: str = "",
         log: logging.Logger | None = None,
     ) -> None:
-        self.options = options
-        self.log = log or logging.getLogger(__name__)
-        self.parameters = ParameterSet(options)
-        limit_blas_threads(options.blas_threads)
-        self.sample = options.read_sample()
-        self.response = response = self.response_class.of(
-            self.sample, options, k_limit(options, self.parameters)
-        )
-        self._theory: ModelPower | ExternalPower
-        if self.parameters.model:
-            self._theory = ModelPower(
-                options, self.parameters, response.k, response.ells, self.sample.layout
-            )
-        elif function := self.parameters.function or external:
-            self._theory = ExternalPower(function, options, response.k, response.ells)
-        else:
-            raise InputError("`model: external` needs `model_options: {function: ...}` here.")
-
-        self.analytic: AnalyticCovariance | None = None
-        self.refresher: Refresher | None = None
-        if options.is_analytic:
-            self.analytic = self.covariance_class(options, response)
-            self.initial = self.analytic.positive_gaussian(self.analytic.first_power)
-            if options.update_every > 1:
-                self.refresher = Refresher(
-                    self.initial,
-                    self.analytic.refreshed,
-                    every=options.update_every,
-                    limit=options.max_refreshes,
-                    log=self.log,
-                )
-        else:
-            from covdisc_like.inference.fixed import fixed_covariance  # slow to import
-
-            self.initial = fixed_covariance(options, response)
-        if self.parameters.marginalised or self.parameters.has_broadband:
+        self.block = blocks[0] if len(blocks) == 1 else Joined(blocks)
+        self.covariance, self.log = covariance, log or logging.getLogger(__name__)
+        self.initial = self.positive_gaussian(covariance.first_power)
+        if self.block.pulls:
             self.initial.for_many_marginals()
-        self.held: Gaussian | None = (
-            None if self.analytic and options.update_every else self.initial
-        )
-        self._needs_theory = options.has_analytic_connected
+        follows = covariance.follows_model and update_every and (update_every == 1 or max_refreshes != 0)
+        self.held: Gaussian | None = None if follows else self.initial
+        self.refresher: Refresher | None = None
+        if follows and update_every > 1:
+            self.refresher = Refresher(
+                self.initial, self.refreshed, every=update_every, limit=max_refreshes, log=self.log
+            )
+        self._draws, self._diagnostics = draw_marginalised, [prefix + name for name in DIAGNOSTICS]
         self._ever_finite = False
         self._not_finite = self._not_positive = 0
 
     def evaluate(
-        self, params: Mapping[str, float], slow: CosmologyState | None = None, *, pure: bool = False
+        self, params: Mapping[str, float], slow: Any = None, *, pure: bool = False
     ) -> Evaluation:
         """The likelihood at `params`, named as the sampler knows them.
 
         A direct fit passes its `slow` state. With `pure`, the result depends on the parameters
         alone: refreshes give way to the exact mode.
         """
-        # Samplers pass NumPy scalars, whose arithmetic is several times slower.
-        names = self.parameters.names
-        values = {names[name]: float(value) for name, value in params.items() if name in names}
-        terms, factors = self._theory.with_factors(values, slow)
-
-        theory = self._theory.linear_theory(values, slow) if self._needs_theory else None
-        offset = 0.0
-        if self.held is not None:
-            gaussian = self.held
+        terms, factors, theory = self.block.predict(params, slow)
+        gaussian, refresher, offset = self.held, self.refresher, 0.0
+        if gaussian is not None:
             comparison = gaussian.compare(terms, factors)
-        elif self.refresher is None or (pure and self.options.max_refreshes != 0):
+        elif refresher is None or pure:
             gaussian, comparison = self._exact(terms, theory)
         else:
-            comparison = self.refresher.compare(terms, theory, factors)
-            gaussian, offset = self.refresher.gaussian, self.refresher.offset
+            comparison = refresher.compare(terms, theory, factors)
+            gaussian, offset = refresher.gaussian, refresher.offset
 
         if not isfinite(comparison.misfit):
-            self._reject(values)
+            self._reject(params)
             return Evaluation(-inf, terms, comparison, gaussian)
         self._ever_finite = True
-        deviance = comparison.misfit + comparison.ln_volume
-        if self.analytic:
-            deviance += gaussian.ln_det
-        elif self.options.correction == "sellentin-heavens" and (mocks := self.options.n_mocks):
-            deviance = mocks * log1p(deviance / (mocks - 1))
+        deviance = self.covariance.deviance(comparison.misfit + comparison.ln_volume, gaussian.ln_det)
         return Evaluation(offset - deviance / 2, terms, comparison, gaussian, theory)
-
-    def slow_state(self, *, first: LinearPower | None = None, **boltzmann: Any) -> SlowState:
-        """For a direct fit: from the arguments of `Cosmology.from_boltzmann` that a sampler has.
-
-        `first` is another sample's spectrum in the same cosmology, whose loops may serve this one.
-        """
-        z, omega_m = self.options.z, self.options.fiducial_omega_m
-        assert z and omega_m
-        linear, geometry = Cosmology.from_boltzmann(z=z, fiducial_omega_m=omega_m, **boltzmann)
-        if first is not None:
-            linear = sharing_loops(linear, first)
-        return self.tabulated(Cosmology(linear, geometry))
-
-    def tabulated(self, cosmology: Cosmology) -> SlowState:
-        """This cosmology with the model's slow tables."""
-        assert self.parameters.model
-        linear, geometry = cosmology
-        return SlowState(shared_tables(self.parameters.model, linear), geometry, linear)
-
-    def projected(self, cosmology: Cosmology) -> Any:
-        """What the model's `project` returns for this cosmology."""
-        assert isinstance(self._theory, ModelPower)
-        return self._theory.project(self.tabulated(cosmology).tables, cosmology.geometry)
-
-    def diagonal_limit(self) -> AnalyticCovariance:
-        """The analytic covariance as if the window had no shape."""
-        return self.covariance_class(self.options, self.response, diagonal=True)
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""
-        comparison = evaluation.comparison
-        names = iter(self.parameters.derived)
-        derived = {next(names): comparison.chi2, next(names): evaluation.gaussian.ln_det}
-        pulls = comparison.pulls
+        comparison, (chi2, ln_det) = evaluation.comparison, self._diagnostics
+        derived, pulls = {chi2: comparison.chi2, ln_det: evaluation.gaussian.ln_det}, comparison.pulls
         # A failed point has no pulls, and the sampler never reads its derived values.
         if pulls.size:
-            if self.options.draw_marginalised:
+            if self._draws:
                 # Seeded by the result, so that a point always gets the same draw.
                 seed = int(np.float64(comparison.misfit).view(np.uint64))
                 noise = np.random.default_rng(seed).standard_normal(pulls.size)
                 pulls = pulls + dtrsv(comparison.pull_factor, noise, lower=1, trans=1)
-            values = self._theory.prior_means + self._theory.prior_widths * pulls
-            derived.update(zip(names, values.tolist(), strict=False))  # a broadband's have no names
+            for name, pull in zip(self.block.pulls, pulls.tolist(), strict=True):
+                if name and (prior := self.block.marginalised[name].gaussian):
+                    derived[name] = prior[0] + prior[1] * pull
         return derived
+
+    def gaussian(self, power: Array, theory: Any, covariance: Covariance) -> Gaussian | None:
+        """None if the matrix is not positive definite, and cannot be mended."""
+        gaussian = Gaussian.factorise(self.block, covariance(power, theory))
+        return gaussian or Gaussian.factorise(self.block, covariance.guarded(power, theory))
+
+    def refreshed(self, power: Array, theory: Any) -> Gaussian | None:
+        """The same in the faster form, which only a chain takes the time to set up."""
+        return self.gaussian(power, theory, self._for_refreshes)
+
+    def positive_gaussian(self, power: Array, theory: Any = None, *, diagonal: bool = False) -> Gaussian:
+        """The same with its guard, or else an error. `diagonal` asks for the diagonal limit."""
+        covariance = self.covariance.diagonal_limit() if diagonal else self.covariance
+        gaussian = Gaussian.factorise(self.block, covariance.guarded(power, theory))
+        if gaussian is None:
+            raise InputError(covariance.failure)
+        return gaussian
 
     def report(self) -> None:
         """Log what happened to the covariance, and any points that could not be evaluated."""
@@ -209,13 +152,16 @@ class SampleLikelihood:
                 "first covariance stood in for it. That is harmless far from the best fit only."
             )
 
-    def _exact(self, terms: Array, theory: LinearTheory | None) -> tuple[Gaussian, Comparison]:
-        assert self.analytic is not None
+    @cached_property
+    def _for_refreshes(self) -> Covariance:
+        return self.covariance.for_refreshes()
+
+    def _exact(self, terms: Array, theory: Any) -> tuple[Gaussian, Comparison]:
         gaussian, comparison = self.initial, self.initial.compare(terms)
         for _ in range(_EXACT_PASSES if comparison.pulls.size else 1):
             if not isfinite(comparison.misfit):
                 break
-            own = self.analytic.gaussian(comparison.power(terms), theory)
+            own = self.gaussian(comparison.power(terms), theory, self.covariance)
             if own is None:  # -inf here would wall off parts of the prior
                 self._not_positive += 1
                 break
@@ -223,9 +169,40 @@ class SampleLikelihood:
         return gaussian, comparison
 
     def _reject(self, params: Mapping[str, float]) -> None:
-        message = f"The model's power is not finite at {dict(params)}."
+        own = {name: float(params[name]) for name in self.block.priors if name in params}
+        message = f"The model's power is not finite at {own}."
         if not self._ever_finite:
             raise InputError(message)
         if not self._not_finite:
             self.log.warning(f"{message} Such points are rejected.")
         self._not_finite += 1
+
+
+class SampleLikelihood(BlockLikelihood):
+    """The list of one block that `options` describe. `external` and `given` go to `SampleBlock`."""
+
+    block: SampleBlock
+
+    def __init__(
+        self,
+        options: Options,
+        *,
+        external: Callable[..., Any] | None = None,
+        given: Collection[str] = (),
+        log: logging.Logger | None = None,
+    ) -> None:
+        limit_blas_threads(options.blas_threads)
+        block = SampleBlock(options, external, given)
+        self.options, self.parameters = options, block.parameters
+        self.sample, self.response = block.sample, block.response
+        names = ("update_every", "max_refreshes", "draw_marginalised", "prefix")
+        settings = {name: getattr(options, name) for name in names}
+        super().__init__([block], sample_covariance(block), log=log, **settings)
+
+
+def limit_blas_threads(count: int | None) -> None:
+    """Unless the environment has set them. The matrices are small, so more only make ranks fight."""
+    if count is not None and not any(map(os.environ.get, _OWN_THREAD_SETTINGS)):
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(min(count, os.cpu_count() or 1), user_api="blas")

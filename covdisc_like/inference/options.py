@@ -3,35 +3,77 @@
 import difflib
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from math import inf
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from covdisc_like.connected.conventions import EstimatorConventions
+from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
-from covdisc_like.models.base import Model, Parameter
+from covdisc_like.io.in_memory import as_file, is_array
+from covdisc_like.models.base import Model
+from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.registry import model_class
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.sample import WEDGE_ELL_MAX, Sample, read_sample
-from covdisc_like.typed import is_number, unquoted
+from covdisc_like.sample.power_transform import WEDGE_ELL_MAX
+from covdisc_like.sample.reading import read_sample, read_xi_sample
+from covdisc_like.sample.sample import Sample
+from covdisc_like.typed import is_list, is_number, is_whole, unquoted
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
-ANALYTIC = "analytic"
 _CHOICES = {
-    "equations": (None, "paper"),
+    "equations": ("paper",),
     "fit": ("template", "direct"),
-    "correction": (None, "hartlap", "sellentin-heavens"),
+    "correction": ("hartlap", "sellentin-heavens"),
 }
-_POSITIVE = ("normalisation", "volume", "fiducial_omega_m")
-_NOT_NEGATIVE = ("z", "shot_noise")
-# Whole numbers, each with its least value; the optional ones may be null.
-_INTEGERS = {"rebin": 1, "update_every": 0}
-_OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
-_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected")
-_NUMBER_LISTS = ("mu_edges", "data_ells", "covariance_ells")
+_Rules = dict[str, tuple[Callable[[Any], bool], str]]
+# For the options that are named, a test and what it expects. Null passes where it is the default.
+# In the first table, numbers, true and false may be in quotes.
+_UNQUOTED: _Rules = {
+    "normalisation volume fiducial_omega_m area_factor": (
+        lambda x: is_number(x) and x > 0,
+        "a positive number",
+    ),
+    "z shot_noise": (lambda x: is_number(x) and x >= 0, "a number, 0 or more"),
+    "covariance_k_max": (lambda x: is_number(x) and x >= 0.05, "a wavenumber, 0.05 or more"),
+    "update_every ell_max max_refreshes": (is_whole, "a whole number, 0 or more"),
+    "rebin blas_threads": (lambda x: is_whole(x, 1), "a whole number, 1 or more"),
+    "n_mocks": (lambda x: is_whole(x, 2), "a whole number, 2 or more"),
+    "approximate_window draw_marginalised scale_connected subtract_shot_noise": (
+        lambda x: isinstance(x, bool),
+        "true or false",
+    ),
+    "rescaled": (
+        lambda x: isinstance(x, bool) or (is_number(x) and x > 0),
+        "true, false or a positive factor",
+    ),
+    "trispectrum": (
+        lambda x: isinstance(x, bool | str) and x in TRISPECTRUM_CHOICES,
+        f"one of {', '.join(map(str, TRISPECTRUM_CHOICES)).lower()}",
+    ),
+    "mu_edges covariance_ells k_edges s_edges covariance_k_edges covariance_s_edges": (is_list, "a list"),
+    "data_ells": (lambda x: is_list(x) and all(map(is_whole, x)), "a list of multipoles, such as [0, 2, 4]"),
+}
+_AS_WRITTEN: _Rules = {
+    "data_columns": (
+        lambda x: is_list(x) and all(isinstance(name, str) for name in x),
+        "a list of names, such as [k, P0, P2]",
+    ),
+    "prefix template_prefix": (
+        lambda x: isinstance(x, str) and bool(re.fullmatch(r"([A-Za-z]\w*)?", x)),
+        "a letter followed by letters, digits and underscores",
+    ),
+    "model": (lambda x: isinstance(x, str), "the name of a model"),
+    "model_options": (lambda x: isinstance(x, Mapping), "a mapping"),
+    "cache": (lambda x: isinstance(x, bool | str | os.PathLike), "a folder or false"),
+    **{
+        name: (lambda x, choices=choices: isinstance(x, str) and x in choices, f"one of {', '.join(choices)}")  # type: ignore[misc]
+        for name, choices in _CHOICES.items()
+    },
+}
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
     **dict.fromkeys(("redshift", "zeff"), "z"),
@@ -43,18 +85,17 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """Those of the power spectrum likelihood."""
+    """Those of both likelihoods, as the power spectrum's takes them."""
 
     # What the data are, and what their bins are in.
     measured: ClassVar[str] = "power spectrum"
     variable: ClassVar[str] = "k"
-    # The options that only the other likelihood has.
-    foreign_names: ClassVar[Collection[str]] = (
-        "s_edges",
-        "s_range",
-        "area_factor",
-        "covariance_k_max",
-        "covariance_s_edges",
+    # Whether the analytic connected part insists on the model's own b1.
+    needs_bias: ClassVar[bool] = True
+    # The options that only the other likelihood has, each with a hint.
+    foreign: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("s_edges", "s_range", "area_factor", "covariance_k_max", "covariance_s_edges"),
+        "for a correlation function, use covdisc_like.CorrelationFunction or XiLikelihood",
     )
 
     data: Any = None
@@ -101,12 +142,18 @@ class Options:
     n_mocks: int | None = None
     correction: str | None = None
 
+    s_edges: Sequence[float] | None = None
+    s_range: Mapping[int, Sequence[float]] | Sequence[float] | None = None
+    area_factor: float = 1.0
+    covariance_k_max: float | None = None
+    covariance_s_edges: Sequence[float] | None = None
+
     cache: Any = True
     blas_threads: int | None = 1
 
     @classmethod
     def names(cls) -> list[str]:
-        return [field.name for field in fields(cls)]
+        return [field.name for field in fields(cls) if field.name not in cls.foreign]
 
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any]) -> Self:
@@ -127,27 +174,50 @@ class Options:
     @classmethod
     def no_such_option(cls, name: str) -> InputError:
         """The error for a name that is not an option, with the one that was probably meant."""
+        if name in cls.foreign:
+            return InputError(f"A {cls.measured} has no option `{name}`: {cls.foreign[name]}.")
         close = difflib.get_close_matches(str(name), cls.names(), n=1)
         meant = cls.other_name_for(name) or next(iter(close), None)
         hint = f" Did you mean `{meant}`?" if meant else ""
         if meant == f"{cls.variable}_range":
             hint += f" It takes [{cls.variable}_min, {cls.variable}_max]."
-        if name in ("s_range", "s_edges"):
-            hint += " For a correlation function, use covdisc_like.CorrelationFunction."
         return InputError(f"There is no option `{name}`.{hint}")
 
-    def default_priors(self, priors: Mapping[str, Parameter]) -> Mapping[str, Parameter]:
-        """What a sampler starts from, given the model's own `priors` by sampler name."""
-        return priors
-
     def read_sample(self) -> Sample:
-        return read_sample(
-            k_range=self.k_range,
-            subtract_shot_noise=self.subtract_shot_noise,
-            normalisation=self.normalisation,
-            rescaled=self.rescaled,
-            **self._sample_arguments(),
+        """All that is known of the measurement."""
+        data_edges, matrix_edges = self.edges_options
+        sample = self._read_data(
+            data=self.data,
+            window=self.window,
+            bins=self.bins(data_edges),
+            rebin=self.rebin,
+            ells=self.data_ells,
+            mu_edges=self.mu_edges,
+            names=self.data_columns,
+            shot_noise=self.shot_noise,
+            volume=self.volume,
+            approximate_window=self.approximate_window,
+            one_shape=self.is_analytic and self.covariance == "one-shape",
+            equations=self.equations,
+            cache=self.cache,
         )
+        if self.is_analytic:
+            return sample
+        from covdisc_like.sample.matrix_file import read_matrix_file  # slow to import
+
+        file = read_matrix_file(
+            self.covariance,
+            ells=self.covariance_ells,
+            bins=self.bins(matrix_edges),
+            options=("covariance_ells", matrix_edges),
+            what=f"`covariance` (one of {', '.join(ANALYTIC_COVARIANCES)}, or a file)",
+        )
+        file = replace(file, n_mocks=self.n_mocks, correction=self.correction)
+        return replace(sample, given_covariance=file)
+
+    def read_fiducial(self) -> Fiducial:
+        template = as_file(self.template, what="`template`") if is_array(self.template) else self.template
+        return Fiducial(self.z or 0.0, self.fiducial_omega_m, template, self.cache)
 
     def bins(self, name: str) -> Bins | None:
         """The bins that one of the `edges_options` states."""
@@ -162,6 +232,21 @@ class Options:
             return None if self.model == "external" else model_class(self.model)
         except InputError as error:
             raise InputError(f"`model`: {error} Or use `external`.") from None
+
+    @property
+    def model_traits(self) -> type[Model]:
+        """An external model has the defaults of the base class."""
+        return self.model_class or Model  # type: ignore[type-abstract]
+
+    @property
+    def inert_parameters(self) -> Collection[str]:
+        """Those that the data do not depend on. They are fixed."""
+        return ()
+
+    @property
+    def trusted_k(self) -> float:
+        """The k up to which the covariance takes the model's power."""
+        return inf
 
     @property
     def edges_options(self) -> tuple[str, str]:
@@ -183,97 +268,29 @@ class Options:
 
     @property
     def stored_connected(self) -> Any:
-        """The file that `connected` names, or None."""
+        """The file or the value that `connected` holds, or None."""
         return split_connected(self.connected)[1]
 
     def __post_init__(self) -> None:
-        self._accept_spellings()
-        self._check_values()
-        self._check_combinations()
-
-    def _sample_arguments(self) -> dict[str, Any]:
-        """Those that `read_sample` and `read_xi_sample` share."""
-        return {
-            "data": self.data,
-            "window": self.window,
-            "bins": self.bins(self.edges_options[0]),
-            "rebin": self.rebin,
-            "ells": self.data_ells,
-            "mu_edges": self.mu_edges,
-            "names": self.data_columns,
-            "shot_noise": self.shot_noise,
-            "volume": self.volume,
-            "approximate_window": self.approximate_window,
-            "one_shape": self.covariance == "one-shape",
-            "equations": self.equations,
-            "cache": self.cache,
-        }
-
-    def _accept_spellings(self) -> None:
-        """Numbers, true and false may be in quotes, and a choice may be in capitals."""
-        plain = (*_POSITIVE, *_NOT_NEGATIVE, *_INTEGERS, *_OPTIONAL_INTEGERS, *_SWITCHES)
-        lists = (*_NUMBER_LISTS, *self.edges_options)
-        for name in (*plain, *lists, "subtract_shot_noise", "rescaled", "trispectrum"):
-            object.__setattr__(self, name, unquoted(getattr(self, name)))
         keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
-        for name, choices in keywords.items():
+        for name, choices in keywords.items():  # a choice may be in capitals
             value = getattr(self, name)
-            is_file = name == "covariance" and os.path.exists(str(value))  # noqa: PTH110
+            is_file = name == "covariance" and isinstance(value, str) and os.path.exists(value)  # noqa: PTH110
             if isinstance(value, str) and value.lower() in choices and not is_file:
                 object.__setattr__(self, name, value.lower())
+        for names, (is_valid, expected) in (_UNQUOTED | _AS_WRITTEN).items():
+            for name in names.split():
+                value = unquoted(getattr(self, name)) if names in _UNQUOTED else getattr(self, name)
+                if value is None and (getattr(Options, name) is None or name == "blas_threads"):
+                    continue
+                if not is_valid(value):
+                    raise InputError(f"`{name}` must be {expected}, but is {value!r}.")
+                object.__setattr__(self, name, int(value) if "whole" in expected else value)
+        self._check_combinations()
 
-    def _check_values(self) -> None:
-        for name, choices in _CHOICES.items():
-            listed = ", ".join(choice for choice in choices if choice)
-            self._require(name, getattr(self, name) in choices, f"one of {listed}")
-        for name in _POSITIVE + _NOT_NEGATIVE:
-            value = getattr(self, name)
-            allow_zero = name in _NOT_NEGATIVE
-            valid = value is None or (
-                is_number(value) and (value >= 0 if allow_zero else value > 0)
-            )
-            self._require(name, valid, "a number, 0 or more" if allow_zero else "a positive number")
-        for name, least in (_INTEGERS | _OPTIONAL_INTEGERS).items():
-            value = getattr(self, name)
-            if value is not None or name in _INTEGERS:
-                valid = is_number(value) and value == int(value) and value >= least
-                self._require(name, valid, f"a whole number, {least} or more")
-                object.__setattr__(self, name, int(value))
-        for name in _SWITCHES:
-            self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        self._check_lists()
-        subtract, settings = self.subtract_shot_noise, self.model_options
-        self._require("subtract_shot_noise", isinstance(subtract, bool | None), "true or false")
-        factor = self.rescaled
-        valid = isinstance(factor, bool | None) or (is_number(factor) and factor > 0)
-        self._require("rescaled", valid, "true, false or a positive factor")
-        valid = isinstance(self.trispectrum, bool) or self.trispectrum == "damped"
-        self._require("trispectrum", valid, "true, false or damped")
-        self._require("model_options", isinstance(settings, Mapping | None), "a mapping")
-        for name in ("prefix", "template_prefix"):
-            value = getattr(self, name)
-            valid = isinstance(value, str) and re.fullmatch(r"([A-Za-z]\w*)?", value) is not None
-            self._require(name, valid, "a letter followed by letters, digits and underscores")
-        self._require("model", isinstance(self.model, str), "the name of a model")
-        self._require(
-            "cache", isinstance(self.cache, bool | str | os.PathLike), "a folder or false"
-        )
-        self._require(
-            "covariance",
-            isinstance(self.covariance, str | os.PathLike),
-            f"one of {', '.join(ANALYTIC_COVARIANCES)}, or a file",
-        )
-
-    def _check_lists(self) -> None:
-        for name in (*_NUMBER_LISTS, *self.edges_options, "data_columns"):
-            value = getattr(self, name)
-            self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
-        if self.data_ells is not None:
-            valid = all(is_number(ell) and ell % 1 == 0 for ell in self.data_ells)
-            self._require("data_ells", valid, "a list of multipoles, such as [0, 2, 4]")
-        if self.data_columns is not None:
-            valid = all(isinstance(column, str) for column in self.data_columns)
-            self._require("data_columns", valid, "a list of names, such as [k, P0, P2]")
+    def _read_data(self, **shared: Any) -> Sample:
+        names = ("k_range", "subtract_shot_noise", "normalisation", "rescaled", "window_matrix")
+        return read_sample(**shared, **{name: getattr(self, name) for name in names})
 
     def _check_combinations(self) -> None:
         if self.data is None:
@@ -315,12 +332,13 @@ class Options:
             raise InputError("`draw_marginalised` needs `marginalise`.")
 
     def _check_connected(self) -> None:
-        if self.scale_connected and (self.stored_connected is None or not self.is_analytic):
+        stored = self.stored_connected
+        if self.scale_connected and (stored is None or is_array(stored) or not self.is_analytic):
             raise InputError(
                 "`scale_connected` needs `connected` to name a file, and an analytic covariance."
             )
         conventions = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
-        if not split_connected(self.connected)[0]:
+        if not self.has_analytic_connected:
             if self.trispectrum or conventions != EstimatorConventions():
                 raise InputError(
                     "`shot_noise_from`, `normalisation_from` and `trispectrum` need "
@@ -334,15 +352,58 @@ class Options:
         elif self.z is None:
             raise InputError("`connected: analytic` needs `z`, for the linear spectrum.")
 
-    def _require(self, name: str, valid: bool, expected: str) -> None:
-        if not valid:
-            raise InputError(f"`{name}` must be {expected}, but is {getattr(self, name)!r}.")
+
+class XiOptions(Options):
+    """The same options, as the correlation function's likelihood takes them."""
+
+    measured, variable, needs_bias = "correlation function", "s", False
+    foreign: ClassVar[Mapping[str, str]] = {
+        **{name: f"use `{name.replace('k_', 's_')}`" for name in ("k_range", "k_edges", "covariance_k_edges")},
+        **dict.fromkeys(
+            ("window_matrix", "normalisation", "rescaled"),
+            "the Landy-Szalay ratio divides out the window and its normalisation",
+        ),
+        **dict.fromkeys(
+            ("shot_noise_from", "normalisation_from", "trispectrum"),
+            "its connected part has the conventions of pair counts",
+        ),
+        "subtract_shot_noise": "pair counts hold no shot noise",
+        "scale_connected": "it does not measure the monopole of the power at high k",
+    }
+
+    @property
+    def inert_parameters(self) -> Collection[str]:
+        return self.model_traits.contact_terms
+
+    @property
+    def wedge_ell_max(self) -> int:
+        return self.model_traits.xi_wedge_ell_max or WEDGE_ELL_MAX
+
+    @property
+    def trusted_k(self) -> float:
+        return self.covariance_k_max or self.model_traits.xi_trusted_k
+
+    def _read_data(self, **shared: Any) -> Sample:
+        return read_xi_sample(**shared, s_range=self.s_range, area_factor=self.area_factor)
+
+    def _check_connected(self) -> None:
+        super()._check_connected()
+        is_set = self.area_factor != 1 or self.covariance_k_max or self.connected is not None
+        if is_set and not self.is_analytic:
+            raise InputError(
+                "`area_factor`, `covariance_k_max` and `connected` go with an analytic covariance."
+            )
+        if self.has_analytic_connected and self.stored_connected is not None:
+            raise InputError("For a correlation function, `connected` is analytic or a file.")
+        if self.connected is not None and self.window is None:
+            raise InputError("The `connected` part of a correlation function needs a `window`.")
 
 
 def split_connected(option: Any) -> tuple[bool, Any]:
-    """Whether the option `connected` asks for the analytic part, and the file that it names."""
-    entries = option if isinstance(option, list | tuple) else [] if option is None else [option]
-    files = [entry for entry in entries if entry != ANALYTIC]
-    if len(files) > 1:
+    """Whether the option `connected` asks for the analytic part, and what else it holds."""
+    is_several = isinstance(option, list | tuple) and not is_array(option)
+    entries = option if is_several else [] if option is None else [option]
+    others = [entry for entry in entries if not (isinstance(entry, str) and entry == "analytic")]
+    if len(others) > 1:
         raise InputError(f"`connected` takes analytic, a file, or both; but is {option!r}.")
-    return len(files) < len(entries), files[0] if files else None
+    return len(others) < len(entries), others[0] if others else None

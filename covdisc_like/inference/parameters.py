@@ -2,58 +2,48 @@
 
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import Options
-from covdisc_like.models.base import GROWTH_AND_ALPHAS, Parameter
+from covdisc_like.models.base import Parameter
 from covdisc_like.typed import is_pair, unquoted
 
-TEMPLATE_PARAMETERS = GROWTH_AND_ALPHAS
-DIAGNOSTICS = {"true_chi2": r"\chi^2", "ln_det_cov": r"\ln\det C"}
+DIAGNOSTICS = {"true_chi2": Parameter(0, r"\chi^2"), "ln_det_cov": Parameter(0, r"\ln\det C")}
 
 
 class ParameterSet:
     """A model's parameters, sorted into those sampled or fixed and those marginalised.
 
     `names` maps each input's name in the sampler to its name in the model. `defaults` holds the
-    priors of the inputs, by sampler name; an external function's inputs have none. With
-    `has_broadband`, further terms that have no names are integrated out.
+    priors of the inputs, and `marginalised` the rest, by sampler name. An external function's inputs
+    have no priors. Linear parameters among the names that will be `given` are inputs in any case.
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, given: Collection[str] = ()) -> None:
         self.model = options.model_class
-        settings = options.model_options or {}
+        settings, prefix = options.model_options or {}, options.prefix
         own = dict(self.model.nuisance_parameters(settings)) if self.model else {}
-        self.has_broadband = self.model is not None and self.model.is_standard_ruler
-        if self.has_broadband:
+        if self.model and self.model.is_standard_ruler:
             _check_standard_ruler(options)
-        self.marginalised = _marginalised(options, own, has_broadband=self.has_broadband)
-        groups = [(options.prefix, {n: p for n, p in own.items() if n not in self.marginalised})]
+        linear = {n: p for n, p in _marginalised(options, own).items() if prefix + n not in given}
+        self.marginalised = _prefixed(linear, prefix)
+        own |= {n: Parameter(own[n].value, own[n].latex) for n in own.keys() & options.inert_parameters}
+        own = {name: parameter for name, parameter in own.items() if name not in linear}
         template = {}
         if self.model and options.fit == "template":
             template = dict(self.model.template_parameters(settings))
-        groups.insert(0, (options.template_prefix, template))
         self.of_template = [options.template_prefix + name for name in template]
-        self.names = {prefix + name: name for prefix, group in groups for name in group}
-        self.defaults = {
-            prefix + name: replace(parameter, latex=_labelled(parameter.latex, prefix))
-            for prefix, group in groups
-            for name, parameter in group.items()
-        }
+        self.defaults = _prefixed(template, options.template_prefix) | _prefixed(own, prefix)
+        self.names = dict(zip(self.defaults, [*template, *own], strict=True))
         self.function = None if self.model else external_function(options)
-        self.optional: set[str] = set()
-        for argument in _extra_arguments(self.function):
-            self.names[options.prefix + argument.name] = argument.name
-            if argument.default is not argument.empty:
-                self.optional.add(options.prefix + argument.name)
-        labels = DIAGNOSTICS | {name: p.latex for name, p in self.marginalised.items()}
-        self.derived = {
-            options.prefix + name: _labelled(latex, options.prefix)
-            for name, latex in labels.items()
-        }
+        arguments = _extra_arguments(self.function)
+        self.names |= {prefix + argument.name: argument.name for argument in arguments}
+        self.optional = {prefix + a.name for a in arguments if a.default is not a.empty}
+        outputs = _prefixed(DIAGNOSTICS, prefix) | self.marginalised
+        self.derived = {name: parameter.latex for name, parameter in outputs.items()}
 
 
 def external_function(options: Options) -> Callable[..., Any] | None:
@@ -98,15 +88,16 @@ def _check_standard_ruler(options: Options) -> None:
         )
 
 
-def _marginalised(
-    options: Options, own: Mapping[str, Parameter], *, has_broadband: bool
-) -> dict[str, Parameter]:
+def _marginalised(options: Options, own: Mapping[str, Parameter]) -> dict[str, Parameter]:
     linear = {name: p for name, p in own.items() if p.linear}
     chosen: Any = options.marginalise or {}
     if chosen is True:
-        chosen = [name for name, p in linear.items() if p.gaussian]
-        if not chosen and not has_broadband:
-            raise InputError(f"`marginalise`: the model {options.model} has no linear parameters.")
+        chosen = [n for n, p in linear.items() if p.gaussian and n not in options.inert_parameters]
+        if not chosen and not options.model_traits.is_standard_ruler:
+            raise InputError(
+                f"`marginalise`: the model {options.model} has no linear parameters that change a "
+                f"{options.measured}. Remove the option."
+            )
     if isinstance(chosen, list | tuple) and all(isinstance(name, str) for name in chosen):
         chosen = dict.fromkeys(chosen)
     if not isinstance(chosen, Mapping):
@@ -127,6 +118,10 @@ def _marginalised(
     return marginalised
 
 
-def _labelled(latex: str, prefix: str) -> str:
+def _prefixed(group: Mapping[str, Parameter], prefix: str) -> dict[str, Parameter]:
+    """Under a sample's own names and labels."""
     tag = prefix.strip("_").replace("_", r"\,")
-    return rf"{{{latex}}}^\mathrm{{{tag}}}" if tag else latex
+    return {
+        prefix + name: replace(p, latex=rf"{{{p.latex}}}^\mathrm{{{tag}}}" if tag else p.latex)
+        for name, p in group.items()
+    }

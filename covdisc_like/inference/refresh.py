@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covdisc_like.inference.gaussian import Comparison, Factors, Gaussian
+from covdisc_like.inference.block import Factors
+from covdisc_like.inference.gaussian import Comparison, Gaussian, warn_of_misfit
 from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.numerics.arrays import Array
 
@@ -63,7 +64,7 @@ class Refresher:
         size = len(initial.variances)
         self._acceptable = size + max(size, 5 * np.sqrt(2 * size))
         self._calls = self._last_refresh = self._last_gain = 0
-        self._due: float = np.inf if limit == 0 else every
+        self._due: float = every
         self._best: _Visit | None = None
         self._candidate: _Visit | None = None
         self._candidate_misfit = self._gain_mark = np.inf
@@ -100,6 +101,9 @@ class Refresher:
                 f"The covariance was refreshed {self.refreshes} times in {self._calls} calls. It "
                 f"ended at {low:.3f} to {high:.3f} times the first one (generalised eigenvalues)."
             )
+            size, best = len(self.gaussian.variances), self._best
+            if best and best.comparison.chi2 > size:  # a chain does not know how many it has fitted
+                warn_of_misfit(self._log, best.comparison.chi2, size)
         elif self._calls > self._due:
             self._log.warning(
                 f"The covariance was never refreshed: none of {self._calls} calls was a plausible "

@@ -1,20 +1,34 @@
-"""File names as users write them, with `~` and environment variables."""
+"""File names as users write them, with `~`, environment variables and `example:`."""
 
+import io
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from covdisc_like.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+# "example:pk.txt" names a packaged file from any directory.
+EXAMPLE_PREFIX = "example:"
+
+_PACKAGE = Path(__file__).parents[1]
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|([A-Za-z_]\w*))")
 
 
 class _ExpandedPath(type(Path())):  # type: ignore[misc]
     """A name in which `$` and `~` stand for themselves, as they do in any name made from it."""
+
+
+class MemoryFile(_ExpandedPath):
+    """A file's `content` that was never on disk, under the name that messages give it."""
+
+    content: bytes
+
+    def open(self, *_: Any, **__: Any) -> io.BufferedReader:
+        return io.BufferedReader(io.BytesIO(self.content))
 
 
 def expand_path(text: PathLike, *, what: str) -> Path:
@@ -55,9 +69,25 @@ def _is_in_a_folder_name(match: re.Match[str]) -> bool:
     return os.path.isdir(os.path.expanduser(folder))  # noqa: PTH111, PTH112
 
 
+def example_file(name: str) -> Path:
+    """A file of the checkout's data/ or yaml/ folder, of which an installed package has a copy."""
+    folder = "yaml" if name.endswith(".yaml") else "data"
+    installed = _PACKAGE / f"example_{folder}"
+    return (installed if installed.is_dir() else _PACKAGE.parent / folder) / name
+
+
+def expand_input(text: PathLike, *, what: str) -> Path:
+    """`expand_path` for a file that is to be read, which may also be a packaged one."""
+    if isinstance(text, str) and text.startswith(EXAMPLE_PREFIX) and not os.path.lexists(text):
+        return _ExpandedPath(example_file(text.removeprefix(EXAMPLE_PREFIX)))
+    return expand_path(text, what=what)
+
+
 def resolve_path(text: PathLike, *, what: str) -> Path:
     """The file that `text` names, which must exist. `what` names the option in messages."""
-    path = expand_path(text, what=what)
+    if isinstance(text, MemoryFile):
+        return text
+    path = expand_input(text, what=what)
     try:
         if path.is_dir():
             raise InputError(f"{what}: {path} is a folder, not a file.")

@@ -223,6 +223,28 @@ class Model(ABC):
             )
         return params["b1"]
 
+    def linear_coefficients(
+        self, params: Mapping[str, float], names: Sequence[str]
+    ) -> Array | None:
+        """A shortcut for a model whose `project` returns a basis, of shape (term, ell × k).
+
+        Parameters
+        ----------
+        params : dict of float
+            The values of the parameters, by name.
+        names : sequence of str
+            The linear parameters.
+
+        Returns
+        -------
+        array of shape (1 + name, term), or None
+            The matrix that takes the basis to `linear_terms`. Unless a subclass says otherwise,
+            there is none.
+
+        :meta private:
+        """
+        return None
+
     def linear_terms(
         self, projected: Any, params: Mapping[str, float], names: Sequence[str]
     ) -> Array:

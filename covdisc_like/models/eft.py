@@ -75,11 +75,16 @@ class EFT(Model):
     def linear_terms(
         self, projected: Array, params: Mapping[str, float], names: Sequence[str]
     ) -> Array:
-        return linear_coefficients(params, names).dot(projected).reshape(-1, *self._shape)
+        return _linear_coefficients(params, names).dot(projected).reshape(-1, *self._shape)
+
+    def linear_coefficients(
+        self, params: Mapping[str, float], names: Sequence[str]
+    ) -> Array | None:
+        # A subclass may add to the power, and then the basis does not hold all of it.
+        return _linear_coefficients(params, names) if type(self) is EFT else None
 
 
-def linear_coefficients(params: Mapping[str, float], names: Sequence[str]) -> Array:
-    """The matrix that takes the result of `EFT.project` to that of `EFT.linear_terms`."""
+def _linear_coefficients(params: Mapping[str, float], names: Sequence[str]) -> Array:
     coefficients = np.zeros((1 + len(names), len(_ROW)))
     coefficients[0] = _coefficients({**params, **dict.fromkeys(names, 0.0)})
     for index, name in enumerate(names, start=1):

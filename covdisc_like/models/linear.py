@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -34,6 +35,8 @@ _LOOP_K = np.geomspace(0.03, 1.0, 20)
 
 _WIGGLE_RANGE = (0.003, 1.0)
 _BROADBAND_DEGREE = 10
+
+_Linear = TypeVar("_Linear", bound="LinearPower")
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +200,7 @@ def sharing_loops(linear: LinearPower, original: LinearPower) -> LinearPower:
     return GrownPower(linear.k, linear.power, original, factor)
 
 
-def without_horizon_scales(linear: LinearPower) -> LinearPower:
+def without_horizon_scales(linear: _Linear) -> _Linear:
     """`linear` itself if it goes as about k^n_s below HORIZON_K; else a copy that does.
 
     Curvature, or the choice of gauge, bends the spectrum on scales that no survey sees. The loop

@@ -1,6 +1,8 @@
 """Linear spectra from files and from CAMB, and the growth of flat ΛCDM between redshifts."""
 
 import logging
+import re
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -15,6 +17,15 @@ from covdisc_like.io.text.table import Table, read_table, write_table
 from covdisc_like.models.linear import HORIZON_K, LinearPower, without_horizon_scales
 
 BOSS_TEMPLATE = Path(__file__).with_name("boss_template.txt")
+# For a cosmology that nothing else describes.
+USUAL_OMEGA_M = 0.31
+# A redshift in a title, as in CLASS's "... at redshift z=0" or "P(k), z_eff = 0.61".
+_REDSHIFT_IN_PROSE = re.compile(
+    r"(?:(?<![\w/])z(?:_?(?:eff|pk))?\s*[=:]|\bredshift(?:\s+of)?\s*[=:]?)\s*"
+    r"(\d+(?:\.\d*)?(?:e[-+]?\d+)?)(?![\d,]*\d)",
+    re.I,
+)
+_OMEGA_M_NAMES = ("Omega_m", "Omega0_m", "Om0")
 # Wide enough for any fiducial cosmology, and narrow enough to catch H0 given for h.
 _COSMOLOGY_RANGES = {
     "z": (0.0, 100.0),
@@ -59,13 +70,27 @@ def growth_rate(z: float, omega_m: float) -> float:
     return matter_fraction * (2.5 / suppression - 1.5)
 
 
+@dataclass(frozen=True, eq=False)
+class Template(LinearPower):
+    """A linear spectrum that knows its redshift, and the Ωm with which it grows."""
+
+    z: float
+    omega_m: float
+
+    def at(self, z: float) -> "Template":
+        if z == self.z:
+            return self
+        growth = growth_factor(z, self.omega_m) / growth_factor(self.z, self.omega_m)
+        return replace(self, power=self.power * growth**2, z=z)
+
+
 def read_template(
     path: str | Path | None = None, *, z: float, cache: CacheFolder = True
 ) -> LinearPower:
     """Read a linear spectrum, and scale it to a redshift.
 
-    The table is taken to be at `z`, unless its header gives `z` and `Omega_m`. Then it is scaled by
-    the growth of flat ΛCDM.
+    The table is taken to be at `z`, unless its header states a redshift. Then it is scaled by the
+    growth of flat ΛCDM, with the header's `Omega_m` or else with 0.31.
 
     Parameters
     ----------
@@ -82,7 +107,13 @@ def read_template(
     LinearPower
         The spectrum at `z`.
     """
-    table = _boss_table() if path is None else read_table(path)
+    return template_from_table(boss_table() if path is None else read_table(path), z, cache=cache)
+
+
+def template_from_table(
+    table: Table, z: float, *, omega_m: float | None = None, cache: CacheFolder = True
+) -> Template:
+    """`omega_m` serves if the header has none."""
     if table.values.shape[1] != 2:
         raise InputError(
             f"{table.path} has {table.values.shape[1]} columns, but a template has two: "
@@ -93,11 +124,18 @@ def read_template(
     if unusable.any():
         raise table.error(int(unusable.argmax()), "a template's k and P must be positive numbers.")
 
-    table_z, omega_m = table.number("z"), table.number("Omega_m")
+    table_z, omega_m = stated_redshift(table), table.number(*_OMEGA_M_NAMES) or omega_m
+    if table_z is not None and omega_m is None and abs(table_z - z) > 0.01:
+        log.warning(
+            "%s is at z = %g, and is scaled to z = %g with Omega_m = %g. If its cosmology has "
+            "another, add the line '# Omega_m = ...'.",
+            *(table.path, table_z, z, USUAL_OMEGA_M),
+        )
+    elif omega_m is None:
+        table_z = None  # it is at the sample's redshift, give or take a rounding
     try:
-        if table_z is not None and omega_m is not None:
-            power = power * (growth_factor(z, omega_m) / growth_factor(table_z, omega_m)) ** 2
-        as_given = LinearPower(k, power, cache=cache)
+        own_z = z if table_z is None else table_z
+        as_given = Template(k, power, own_z, omega_m or USUAL_OMEGA_M, cache=cache).at(z)
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from error
 
@@ -108,11 +146,6 @@ def read_template(
             "it is replaced by that power law.",
             *(table.path, HORIZON_K),
         )
-    if table_z is not None and omega_m is None and abs(table_z - z) > 0.01:
-        log.warning(
-            "%s says z = %g but is taken to be at z = %g. Add '# Omega_m = ...' to have it scaled.",
-            *(table.path, table_z, z),
-        )
     if not 0.1 < linear.sigma8 < 1.3:
         log.warning(
             "%s has sigma8 = %.3g at z = %g. Is it in h/Mpc and (Mpc/h)³?",
@@ -121,8 +154,22 @@ def read_template(
     return linear
 
 
+def stated_redshift(table: Table) -> float | None:
+    """That of the header's entry `z`, or else the one that its other lines mention."""
+    if (entry := table.number("z", "redshift")) is not None:
+        return entry
+    mentioned = {float(z) for line in table.comments.values() for z in _REDSHIFT_IN_PROSE.findall(line)}
+    if len(mentioned) > 1:
+        log.warning(
+            "%s mentions the redshifts %s, and is taken to be at the sample's. If it is not, add "
+            "the line '# z = ...'.",
+            *(table.path, sorted(mentioned)),
+        )
+    return mentioned.pop() if len(mentioned) == 1 else None
+
+
 @lru_cache(maxsize=1)
-def _boss_table() -> Table:
+def boss_table() -> Table:
     return read_table(BOSS_TEMPLATE)
 
 

@@ -102,3 +102,10 @@ def wedge_filters(mu_edges: ArrayLike, ell_max: int | None = None) -> Filters:
     ells = even_ells(checked_ells([ell_max], "ell_max")[0])
     series = wedge_means(edges, ells) * (2 * np.array(ells) + 1)
     return Filters(series, np.zeros(len(series)), np.ones(len(series)))
+
+
+def filters_for(
+    ells: Sequence[int] = (0, 2, 4), mu_edges: ArrayLike | None = None, ell_max: int | None = None
+) -> Filters:
+    """Those of the wedges `mu_edges`, or else of the multipoles `ells`."""
+    return multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges, ell_max)

@@ -16,12 +16,14 @@ def best_fit_figures(likelihood: SampleLikelihood, evaluation: Evaluation) -> di
     covariance, model = evaluation.gaussian.matrix, sample.split(evaluation.model)
     quantity, x_label = sample.layout.quantity, style.axis_label(sample.layout)
     unconvolved = None
-    if quantity == POWER and (sample.window or options.window_matrix):
-        unconvolved = sample.split(response.without_window(evaluation.power))
-    covariances = {options.covariance if likelihood.analytic else "from the file": covariance}
-    if options.covariance == "analytic" and sample.window:
-        diagonal = likelihood.diagonal_limit()
-        covariances["diagonal limit"] = diagonal(evaluation.power, evaluation.theory)
+    if quantity == POWER and (sample.window or sample.survey.window_matrix):
+        power = response.as_power(evaluation.power)
+        unconvolved = sample.split(sample.convolve(power, windowed=False))
+    name = options.covariance if options.is_analytic else "from the file"
+    covariances = {name: covariance}
+    if name == "analytic" and sample.window:
+        diagonal = likelihood.covariance.diagonal_limit()
+        covariances["diagonal limit"] = diagonal.guarded(evaluation.power, evaluation.theory)
     figures = {
         "fit": plot_fit(
             k,

@@ -1,8 +1,7 @@
 """A survey's window, made consistent with the estimator that measured the data."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +10,18 @@ import numpy as np
 from covdisc_like.covariance.diagnostics import one_shape
 from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
-from covdisc_like.io.paths import PathLike, resolve_paths
-from covdisc_like.io.stored.any_window import held_kind, read_window_tables, window_from_tables
+from covdisc_like.io.values import any_window
 from covdisc_like.window.field import FieldWindow, approximate_window
 from covdisc_like.window.tracers import TracerWindows, as_tracer_windows
 from covdisc_like.window.window import Window
 
 log = logging.getLogger(__name__)
 
-# Estimates of W0 for one survey differ by up to this factor. More means other units of weight.
-_SAME_CONVENTION = 1.3
+# Holes and a mesh can make one survey's W0 this many times another estimate of it.
+_PLAUSIBLE_RATIO = (0.1, 3.0)
 _NORMALISATION_NOTICE = 0.02
+# A W0 that is off by this factor, with a shot noise that agrees this well, has other units.
+_OTHER_UNITS, _SAME_SHOT_NOISE = 1.3, 0.1
 _SHOT_NOISE_NOTICE = 0.25
 # A window whose monopole peaks this near to W0 has been scaled to start at 1.
 _SCALED_TO_ONE = 5e-3
@@ -35,6 +35,8 @@ class MatchedWindow:
 
     `shot_noise` and `volume` describe a periodic box, or complete a published field window if
     `approximate` allows that. `one_shape` gives the three covariance windows a common shape.
+    `window_matrix` takes the window's place in the convolution. The data cover `area_factor` times
+    the window's area, which divides every analytic covariance.
     """
 
     window: Any = None
@@ -43,18 +45,23 @@ class MatchedWindow:
     volume: float | None = None
     approximate: bool = False
     one_shape: bool = False
+    window_matrix: Any = None
+    area_factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.area_factor < np.inf:
+            raise InputError(f"`area_factor` must be positive, but is {self.area_factor}.")
+        if self.area_factor != 1 and self.window is None:
+            raise InputError("`area_factor` enlarges a window, but there is no `window`.")
 
     def for_convolution(self) -> Window | FieldWindow | None:
         if isinstance(self.window, FieldWindow | None):
             return self.window
         return self._of_one_tracer(self.window)
 
+    @cached_property
     def for_covariance(self) -> Any:
         """A window of any geometry that holds Q_𝒲, Q_× and Q_𝒮; None for a periodic box."""
-        return self._with_covariance_windows
-
-    @cached_property
-    def _with_covariance_windows(self) -> Any:
         window = self.window
         if isinstance(window, FieldWindow):
             if self.approximate and self.shot_noise is None:
@@ -72,8 +79,7 @@ class MatchedWindow:
 
     def for_kernel(self) -> Window | None:
         """The same, which must be of one tracer in three dimensions."""
-        window = self.for_covariance()
-        return None if window is None else self._of_one_tracer(window)
+        return self.for_covariance and self._of_one_tracer(self.for_covariance)
 
     def box(self) -> tuple[float, float]:
         """The volume and the shot noise of data without a window."""
@@ -95,7 +101,7 @@ class MatchedWindow:
 
 
 def match_window(
-    paths: PathLike | Iterable[PathLike] | None,
+    given: Any,
     measurement: Measurement | None = None,
     *,
     normalisation: float | None = None,
@@ -118,36 +124,37 @@ def match_window(
     # A file that states zero says that its shot noise is subtracted, not that there is none.
     if shot_noise is None and measurement is not None:
         shot_noise = measurement.shot_noise or None
-    if paths is None:
+    if given is None:
         if normalisation is not None:
             raise InputError("`normalisation` rescales a window, but there is no `window`.")
         if shot_noise is not None and rescaled:
             shot_noise *= rescaled
         return MatchedWindow(shot_noise=shot_noise, volume=volume)
 
-    files = resolve_paths(paths, what="`window`")
-    source = " + ".join(map(str, files))
     in_header = None if measurement is None else measurement.normalisation
-    tables = read_window_tables(files)
-    if held_kind(tables[0]) == "published":
-        w0 = normalisation or in_header
-        if own := tables[0].number("W0"):
-            w0 = _chosen_normalisation(own, normalisation, in_header)
-        window: Any = window_from_tables(tables, w0)
-    else:
-        window = window_from_tables(tables)
-        if volume is not None and not approximate_window:
+    window, source, states_w0 = any_window(given, normalisation or in_header)
+    if isinstance(window, FieldWindow):
+        if states_w0:
+            window = replace(window, w0=_chosen_normalisation(window.w0, normalisation, in_header))
+    elif volume is not None and not approximate_window:
+        raise InputError(
+            f"`volume` is for data without a full window, but {source} is one. Remove it."
+        )
+    elif isinstance(window, TracerWindows):
+        if normalisation is not None or shot_noise is not None or rescaled:
             raise InputError(
-                f"`volume` is for data without a full window, but {source} is one. Remove it."
+                "`normalisation`, `shot_noise` and `rescaled` are for the window of one tracer."
             )
-        if isinstance(window, TracerWindows):
-            if normalisation is not None or shot_noise is not None or rescaled:
-                raise InputError(
-                    "`normalisation`, `shot_noise` and `rescaled` are for the window of one tracer."
-                )
-            return MatchedWindow(window, source, one_shape=one_shape)
-        _compare_shot_noise(window.shot_noise, shot_noise)
-        w0 = _chosen_normalisation(window.w0, normalisation, in_header)
+        return MatchedWindow(window, source, one_shape=one_shape)
+    else:
+        noise_ratio = shot_noise and window.shot_noise / shot_noise
+        w0 = _chosen_normalisation(window.w0, normalisation, in_header, noise_ratio)
+        # The window's shot noise is S0 / W0, with either W0.
+        if noise_ratio and min(abs(noise_ratio * r - 1) for r in (1, window.w0 / w0)) > _SHOT_NOISE_NOTICE:
+            log.warning(
+                f"The data's shot noise, {shot_noise:g}, is far from the window's, "
+                f"{window.shot_noise:g}. Using the data's. Is the window that of this sample?"
+            )
         window = window.for_estimator(normalisation=w0, shot_noise=shot_noise)
 
     if rescaled:
@@ -164,26 +171,29 @@ def _check_scale(name: str, value: float | None, *, least: float) -> None:
         raise InputError(f"`{name}` is {value:g}, which is out of range. Check its units.")
 
 
-def _compare_shot_noise(own: float, stated: float | None) -> None:
-    if stated and abs(own / stated - 1) > _SHOT_NOISE_NOTICE:
-        log.warning(
-            f"The data's shot noise, {stated:g}, is far from the window's, {own:g}. Using the "
-            "data's. Is the window that of this sample?"
-        )
-
-
-def _chosen_normalisation(own: float, given: float | None, in_header: float | None) -> float:
+def _chosen_normalisation(
+    own: float, given: float | None, in_header: float | None, noise_ratio: float | None = None
+) -> float:
+    """`noise_ratio` is the window's shot noise over the data's, if both are known."""
     if given is not None and given <= 0:
         raise InputError(f"`normalisation` must be positive, but is {given:g}.")
     chosen = given or in_header or own
-    finding = f"The data's normalisation, {chosen:g}, is {chosen / own:.3g} times the window's"
-    if given is None and not 1 / _SAME_CONVENTION < chosen / own < _SAME_CONVENTION:
-        log.warning(
-            f"{finding}. Keeping the window's, as if their weights had other units. Check "
-            "that it is the window of this sample; to impose a value, set `normalisation`."
-        )
-        return own
-    if abs(chosen / own - 1) > _NORMALISATION_NOTICE:
+    ratio = chosen / own
+    finding = f"The data's normalisation, {chosen:g}, is {ratio:.3g} times the window's"
+    if given is None and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+        # Another W0 for the same weights would change S0 / W0. Other units of weight do not.
+        if noise_ratio and abs(noise_ratio - 1) < _SAME_SHOT_NOISE:
+            log.warning(
+                f"{finding}, yet their shot noises agree. So their weights have other units, and "
+                "the window's is kept. To impose a value, set `normalisation`."
+            )
+            return own
+        if not _PLAUSIBLE_RATIO[0] < ratio < _PLAUSIBLE_RATIO[1]:
+            raise InputError(
+                f"{finding}. Check that it is the window of this sample. If their weights have "
+                f"other units, set `normalisation: {own:.8g}`, which is the window's."
+            )
+    if abs(ratio - 1) > _NORMALISATION_NOTICE:
         log.warning(f"{finding}. Using the data's, which rescales the model by the inverse.")
     return chosen
 

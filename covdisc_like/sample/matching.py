@@ -73,6 +73,19 @@ def match_rows(file: MatrixFile, layout: Layout, measurement: Measurement | None
     return reading.match
 
 
+def matched_covariance(file: MatrixFile, layout: Layout, measurement: Measurement | None) -> Array:
+    """The covariance of the layout's points, from a matrix that must cover them all."""
+    match = match_rows(file, layout, measurement)
+    for lacking in np.flatnonzero(~match.covers(layout))[:1]:
+        component, lower, upper = (column[lacking] for column in layout.points)
+        raise InputError(
+            f"{file.source} has no row for {layout.label(component)} in the bin from "
+            f"{layout.variable} = {lower:g} to {upper:g}. Leave out the points that it lacks, or "
+            "make it for these bins."
+        )
+    return match.apply(file.matrix)
+
+
 def _check_statistic(file: MatrixFile, layout: Layout) -> None:
     own, wanted = (() if edges is None else edges for edges in (file.mu_edges, layout.mu_edges))
     same_wedges = len(own) == len(wanted) and np.allclose(own, wanted, atol=1e-3)
@@ -137,6 +150,17 @@ def _only_reading(file: MatrixFile, layout: Layout, measurement: Measurement | N
             f"{bins}, nor the {len(layout)} points that are used. {remedy}"
         )
 
+    by_bin = [each for each in readings if _takes_turns(each, file)]
+    if len(by_bin) == 1:
+        description, match, starts, _ = by_bin[0]
+        log.warning(
+            f"{file.source} has no header, and its rows repeat a pattern every {len(starts) + 1}. "
+            "So it is read as ordered by bin, and within each by multipole or wedge. To settle "
+            "this, order it by multipole or wedge first."
+        )
+        turns = np.arange(len(file.matrix)).reshape(len(starts) + 1, -1).T.ravel()
+        return _Reading(description, RowMatch(match.point_of_row[turns], match.weights[turns]), [])
+
     variances, shown = file.matrix.diagonal(), file.shown_starts()
     if shown or len(readings) > 1:
         possible = [each for each in readings if _borne_out(each.starts, shown, variances)]
@@ -152,6 +176,11 @@ def _only_reading(file: MatrixFile, layout: Layout, measurement: Measurement | N
         choices = ", or ".join(reading.description for reading in readings)
         raise InputError(f"{file.source} has no header, and could be {choices}. {remedy}")
     return readings[0]
+
+
+def _takes_turns(reading: _Reading, file: MatrixFile) -> bool:
+    sizes = np.diff([0, *reading.starts, len(file.matrix)])
+    return not np.ptp(sizes) and file.is_ordered_by_bin(sizes.size)
 
 
 def _readings(file: MatrixFile, layout: Layout, measurement: Measurement | None) -> list[_Reading]:

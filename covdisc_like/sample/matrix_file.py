@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import StoredCovariance, read_covariance
 from covdisc_like.io.files import container, naming
+from covdisc_like.io.in_memory import as_file
 from covdisc_like.io.mocks import read_mocks
-from covdisc_like.io.paths import PathLike, resolve_path, resolve_paths
+from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
@@ -28,6 +30,8 @@ _HIGHEST_K = 20.0  # bins that reach further are separations
 # Variances fall from bin to bin, so a rise by this factor marks the next multipole or wedge.
 _RESTART = 3.0
 _FEWEST_BINS = 3
+# To tell an order by bin: the bins that it takes, and the least swing in ln σ or in correlation.
+_FEWEST_TURNS, _LEAST_ZIGZAG = 6, 0.15
 # Header entries of a matrix that was cut: all the bins of its data, which bare mocks may have.
 DATA_BIN_KEYS = ("data_bin_lower", "data_bin_upper")
 
@@ -38,6 +42,7 @@ class MatrixFile:
 
     `points` is set if the header labels every row. Otherwise `ells`, `bins` and `n_bins` hold
     all that is known, and `options` names the two options by which a user states the first two.
+    The noise of `n_mocks` mocks calls for a `correction` in a likelihood.
     """
 
     source: str
@@ -50,6 +55,7 @@ class MatrixFile:
     bins: Bins | None = None
     n_bins: int | None = None
     n_mocks: int | None = None
+    correction: str | None = None
 
     def shown_starts(self) -> list[int]:
         """The first rows of the later blocks, if the variances start afresh at even steps."""
@@ -61,17 +67,32 @@ class MatrixFile:
                 return starts.tolist()
         return []
 
+    def is_ordered_by_bin(self, count: int) -> bool:
+        """Whether rows `count` apart are more alike than neighbours, as if components took turns."""
+        if count < 2 or len(self.matrix) < count * max(2 * count, _FEWEST_TURNS):
+            return False
+        sigma = np.sqrt(self.matrix.diagonal())
+        bends, correlations = [], []
+        for lag in (1, count):
+            slopes = np.log(sigma[lag:] / sigma[:-lag])
+            bends.append(np.median(np.abs(slopes[lag:] - slopes[:-lag])))
+            correlations.append(np.median(self.matrix.diagonal(lag) / sigma[lag:] / sigma[:-lag]))
+        zigzags = bends[0] > max(3 * bends[1], _LEAST_ZIGZAG)
+        return bool(zigzags or correlations[1] > abs(correlations[0]) + _LEAST_ZIGZAG)
+
 
 def read_matrix_file(
-    path: PathLike,
+    given: Any,
     *,
     ells: Sequence[int] | None = None,
     bins: Bins | None = None,
     options: tuple[str, str] = ("ells", "bins"),
     what: str = "The covariance",
 ) -> MatrixFile:
-    """Read a covariance. `ells` and `bins` state the layout of one that has no header."""
-    source = resolve_path(path, what=what)
+    """From a file or a value. `ells` and `bins` state the layout of one that has no header."""
+    if isinstance(given, StoredCovariance):
+        return _described(what, given, ells, bins, options)
+    source = as_file(given, what=what, is_matrix=True)
     stored = read_covariance(source)
     file = _described(str(source), stored, ells, bins, options)
     if stored.listed_rows is not None and container(source) == "text":
@@ -174,8 +195,8 @@ def layout_of(
     quantity = next((file.quantity for file in files if file.quantity), None)
     quantity = quantity or (XI if bins.upper[-1] > _HIGHEST_K else POWER)
     if quantity not in (POWER, XI):
-        blocks = tuple(np.unique(labelled[0].component).tolist()) if labelled else (0,)
-        return Layout(blocks, bins, np.full((len(blocks), len(bins)), True), quantity=quantity)
+        blocks = np.unique(labelled[0].component).tolist() if labelled else [0]
+        return Layout.of_blocks(blocks, bins, quantity)
     stated = (mu_edges, *(file.mu_edges for file in files))
     edges = next((each for each in stated if each is not None), None)
     if ells is None and labelled:
@@ -190,9 +211,8 @@ def _row_by_row(files: Sequence[MatrixFile]) -> Layout:
         raise InputError("No file states the bins. Give `k_edges` or `data`.")
     (size,) = sizes
     n_bins = next(iter(files[0].shown_starts()), size)
-    used = np.full((size // n_bins, n_bins), True)
     bins = Bins.from_edges(np.arange(n_bins + 1) + 0.5)
-    return Layout(tuple(range(len(used))), bins, used, quantity="rows")
+    return Layout.of_blocks(range(size // n_bins), bins, "rows")
 
 
 def _bins_of(file: MatrixFile) -> Bins | None:

@@ -3,48 +3,43 @@
 What a plain chain does not need is imported by the method that does, to keep its start short.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.covariance.diagnostics import warn_unless_positive
-from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
-from covdisc_like.covariance.multipoles import MultipoleCovariance
-from covdisc_like.data.layout import Layout
+from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
-from covdisc_like.io.measurements import read_measurement
-from covdisc_like.io.paths import PathLike, resolve_path
+from covdisc_like.io.paths import PathLike
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.numerics.legendre import even_ells
 from covdisc_like.numerics.points import Points
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.matched_window import MatchedWindow, match_window
-from covdisc_like.window.convolution import convolve
+from covdisc_like.sample.matched_window import MatchedWindow
+from covdisc_like.sample.power_transform import PowerTransform
+from covdisc_like.sample.transform import Transform
 from covdisc_like.window.field import FieldWindow
 from covdisc_like.window.window import Window
 
 if TYPE_CHECKING:
     from covdisc_like.covariance.low_rank import ConnectedCovariance
-
-# Wedges are summed from multipoles, by default up to this one.
-WEDGE_ELL_MAX = 8
+    from covdisc_like.sample.matrix_file import MatrixFile
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """A galaxy sample: its data points, its window, and covariances of those same points.
 
-    Make one with `read_sample`. Every vector and matrix that it returns has an entry for each of
-    its `points`, ordered by multipole or wedge, then by bin.
+    Make one with `read_sample` or `read_xi_sample`. Every vector and matrix that it returns has an
+    entry for each of its `points`, ordered by multipole or wedge, then by bin.
 
     Attributes
     ----------
@@ -58,6 +53,8 @@ class Sample:
         "paper" for the paper's equations, or None for the best that the window holds.
     cache : bool, str or Path
         The folder of cached kernels: True for the usual one, or False for none.
+    given_covariance : MatrixFile or None
+        The matrix that came with the data, and the number of mocks behind it.
     """
 
     layout: Layout
@@ -65,6 +62,7 @@ class Sample:
     measurement: Measurement | None = None
     equations: str | None = None
     cache: CacheFolder = True
+    given_covariance: "MatrixFile | None" = None
 
     def __len__(self) -> int:
         return len(self.layout)
@@ -81,20 +79,41 @@ class Sample:
 
     @property
     def data(self) -> Array:
-        """The measured values, without shot noise, in (Mpc/h)³."""
+        """The measured values, without shot noise: in (Mpc/h)³, or without unit for ξ."""
         if self.measurement is None:
             raise InputError("This needs `data`, the file of the measurement.")
         return self.measurement.values[self.layout.used]
 
     @property
     def k(self) -> Array:
-        """Each point's effective wavenumber in h/Mpc; without data, the centre of its bin."""
+        """Each point's effective k in h/Mpc, or s in Mpc/h; without data, its bin's centre."""
         return np.broadcast_to(self._positions, self.layout.used.shape)[self.layout.used]
 
     @property
     def window(self) -> Window | FieldWindow | None:
         """The window, with the normalisation and the shot noise of the estimator."""
         return self.survey.for_convolution()
+
+    @property
+    def area_factor(self) -> float:
+        """The area that the data cover over that of the window."""
+        return self.survey.area_factor
+
+    @cached_property
+    def transform(self) -> Transform:
+        """What takes the unconvolved power to the points.
+
+        :meta private:
+        """
+        parts = self.layout, self.survey, self.measurement, self.equations, self.cache
+        if self.layout.quantity == XI:
+            from covdisc_like.sample.xi_transform import XiTransform
+
+            return XiTransform(*parts)
+        if self.layout.quantity != POWER:
+            statistic = self.layout.statistic
+            raise InputError(f"The covariance is for {statistic}, so `power` does not apply.")
+        return PowerTransform(*parts)
 
     def split(self, vector: ArrayLike) -> list[Array]:
         """Split a vector by multipole or wedge.
@@ -142,12 +161,7 @@ class Sample:
         array of shape (point,)
             In (Mpc/h)³, or without unit for ξ.
         """
-        grid = self.layout.power_grid()
-        ells = grid.components
-        if not grid.has_multipoles:
-            ells = even_ells(max(WEDGE_ELL_MAX, power.ells[-1]))
-        window = self.window if windowed else None
-        return grid.from_multipoles(convolve(window, power, grid.bins, ells=ells), ells)
+        return self.transform.convolve(power, windowed=windowed)
 
     def covariance(self, power: Power, *, diagonal: bool = False) -> Array:
         """The analytic disconnected covariance of the points.
@@ -162,13 +176,10 @@ class Sample:
         Returns
         -------
         array of shape (point, point)
-            In (Mpc/h)⁶.
+            In (Mpc/h)⁶, or without unit for ξ.
         """
-        grid = self.layout.power_grid()
-        power.check_covers(grid.bins)
-        matrix = grid.cut_matrix(self.kernel(power.ells, diagonal=diagonal)(power))
-        # A kernel of wedges gives this warning itself.
-        return warn_unless_positive(matrix) if grid.has_multipoles else matrix
+        matrix = self.transform.covariance(power, diagonal=diagonal)
+        return self.transform.grid.cut_matrix(matrix) / self.area_factor
 
     def with_connected(
         self,
@@ -193,7 +204,8 @@ class Sample:
         b1, growth_rate : float, optional
             For the analytic part: the linear bias and f.
         conventions : EstimatorConventions, optional
-            Where the estimator takes its shot noise and its normalisation from.
+            Where the estimator takes its shot noise and its normalisation from. By default, as the
+            data's file implies.
         trispectrum : bool or str
             True or "damped" adds the tree-level trispectrum, as in `AnalyticConnected`.
         stored : ConnectedCovariance, optional
@@ -204,23 +216,26 @@ class Sample:
         Returns
         -------
         array of shape (point, point)
-            If the analytic part would make it indefinite, the directions in which that part is
-            negative are dropped, with a warning.
+            If a part would make it indefinite or nearly singular, the directions in which that part
+            is negative are dropped, with a warning.
         """
         from covdisc_like.connected.positive import positive_total
-        from covdisc_like.sample.connected_parts import analytic_connected, connected_factors
 
         total = np.array(frozen_array(covariance, "The covariance", shape=(len(self), len(self))))
+        is_analytic = not (linear is None and b1 is None and growth_rate is None)
         if stored is not None:
-            stored.check_use(with_analytic=linear is not None)
-            factors, _ = connected_factors(self, stored)
-            total += factors.T @ factors
-        if linear is None and b1 is None and growth_rate is None:
+            stored.check_use(with_analytic=is_analytic)
+            stored, carry = self.transform.stored_part(stored, power)
+            total = positive_total(total, self.transform.grid.cut_matrix(carry(stored.matrix)))
+        if not is_analytic:
             return total
         if linear is None or b1 is None or growth_rate is None:
             raise InputError("The analytic connected part needs linear, b1 and growth_rate.")
-        part = analytic_connected(self, linear, conventions=conventions, trispectrum=trispectrum)
-        connected = self.layout.power_grid().cut_matrix(part(b1=b1, growth_rate=growth_rate))
+        theory = {"b1": b1, "growth_rate": growth_rate}
+        part = self.transform.analytic_part(
+            linear, power, conventions=conventions, trispectrum=trispectrum, **theory
+        )
+        connected = self.transform.grid.cut_matrix(part(**theory)) / self.area_factor
         return positive_total(total, connected)
 
     def read_covariance(
@@ -242,10 +257,11 @@ class Sample:
         array of shape (point, point)
             In the unit of the file.
         """
-        from covdisc_like.sample.covariance_files import matched_covariance
+        from covdisc_like.sample.matching import matched_covariance
         from covdisc_like.sample.matrix_file import read_matrix_file
 
-        return matched_covariance(self, read_matrix_file(path, ells=ells, bins=bins))
+        file = read_matrix_file(path, ells=ells, bins=bins)
+        return matched_covariance(file, self.layout, self.measurement)
 
     def write_covariance(
         self, path: PathLike, covariance: ArrayLike, *, overwrite: bool = False
@@ -261,150 +277,24 @@ class Sample:
         overwrite : bool
             Whether to replace a file that exists.
         """
-        from covdisc_like.sample.covariance_files import write_labelled
+        from covdisc_like.io.covariances import ROW_KEYS, write_covariance
+        from covdisc_like.sample.matrix_file import DATA_BIN_KEYS
 
         matrix = frozen_array(covariance, "The covariance", shape=(len(self), len(self)))
-        write_labelled(path, matrix, self.layout, overwrite=overwrite)
+        layout = self.layout
+        header: dict[str, object] = {"statistic": layout.statistic}
+        header.update(zip(ROW_KEYS, layout.points, strict=True))
+        header.update(zip(DATA_BIN_KEYS, (layout.bins.lower, layout.bins.upper), strict=True))
+        write_covariance(path, matrix, mu_edges=layout.mu_edges, header=header, overwrite=overwrite)
 
     def kernel(self, power_ells: Sequence[int], *, diagonal: bool = False) -> CovarianceKernel:
-        """The kernel of the disconnected covariance, for the grid `layout.trimmed()`.
-
-        Parameters
-        ----------
-        power_ells : sequence of int
-            The multipoles of the unconvolved power that enter.
-        diagonal : bool
-            Take the diagonal limit, which ignores the shape of the window.
-
-        Returns
-        -------
-        MultipoleCovariance, WedgeCovariance or DiagonalCovariance
-            Its matrices have every used multipole or wedge in every used bin. `covariance` cuts
-            them to the points.
+        """The kernel of a power spectrum's disconnected covariance, for `layout.trimmed()`.
 
         :meta private:
         """
-        grid, window = self.layout.power_grid(), self.survey.for_kernel()
-        angles: dict[str, Any] = {"mu_edges": grid.mu_edges}
-        if grid.has_multipoles:
-            angles = {"ells": grid.components}
-        if window is None:
-            if grid.ell_max is not None:
-                raise InputError("A periodic box has sharp wedges only. Remove `ell_max`.")
-            return DiagonalCovariance(
-                *self.survey.box(), grid.bins, power_ells=power_ells, **angles
-            )
-        options: dict[str, Any] = {
-            "power_ells": power_ells,
-            "equations": self.equations,
-            "cache": self.cache,
-        }
-        options |= angles
-        if diagonal:
-            return DiagonalCovariance.of_window(window, grid.bins, **options)
-        if grid.has_multipoles:
-            return MultipoleCovariance(window, grid.bins, **options)
-        from covdisc_like.covariance.wedges import WedgeCovariance
-
-        return WedgeCovariance(window, grid.bins, ell_max=grid.ell_max, **options)
+        assert isinstance(self.transform, PowerTransform)
+        return self.transform.kernel(power_ells, diagonal=diagonal)
 
     @property
     def _positions(self) -> Array:
         return self.layout.bins.centres if self.measurement is None else self.measurement.k_eff
-
-
-def read_sample(
-    data: PathLike | None = None,
-    window: PathLike | Iterable[PathLike] | None = None,
-    *,
-    k_range: Sequence[float | None] | Mapping[Any, Any] | None = None,
-    bins: Bins | None = None,
-    rebin: int = 1,
-    ells: Sequence[int] | None = None,
-    mu_edges: ArrayLike | None = None,
-    names: Sequence[str] | None = None,
-    subtract_shot_noise: bool | None = None,
-    normalisation: float | None = None,
-    shot_noise: float | None = None,
-    rescaled: bool | float | None = None,
-    volume: float | None = None,
-    approximate_window: bool = False,
-    one_shape: bool = False,
-    equations: str | None = None,
-    cache: CacheFolder = True,
-) -> Sample:
-    """Read a sample's data and window, and match the window to the data's estimator.
-
-    Parameters
-    ----------
-    data : str or Path, optional
-        The measurement. Without one, `bins` and `ells` or `mu_edges` say what the points are.
-    window : str, Path or a list of them, optional
-        A window table, or several that add up. None for window-free data or a periodic box.
-    k_range : (min, max) or dict, optional
-        Scale cuts in h/Mpc: (min, max), or a mapping from each multipole or wedge to its own. None
-        leaves an end open.
-    bins : Bins, optional
-        The edges in h/Mpc, if the file does not determine them, or if there is no file.
-    rebin : int
-        Merge this many neighbouring bins.
-    ells : sequence of int, optional
-        The multipoles to take, or those of unlabelled columns, as in `read_measurement`.
-    mu_edges : array of shape (wedge + 1,), optional
-        Say that the values are wedges with these edges.
-    names : sequence of str, optional
-        A name for every column of the data, in order.
-    subtract_shot_noise : bool, optional
-        By default it is subtracted where the format or the header says that it is still in.
-    normalisation, shot_noise : float, optional
-        The estimator's W0, and its shot noise in (Mpc/h)³. By default they are those of the data's
-        header, or else of the window.
-    rescaled : bool or float, optional
-        The data were afterwards multiplied by this factor, to suit a window that starts at 1. True
-        takes the factor from the window.
-    volume : float, optional
-        Of a periodic box, or the effective volume for `approximate_window`, in (Mpc/h)³.
-    approximate_window : bool
-        Accept a rough covariance from a published window that holds the field window only.
-    one_shape : bool
-        Give the three covariance windows one shape, as `one_shape` does.
-    equations : str, optional
-        "paper" for the flat-sky equations, even if the window holds the curved-sky counts.
-    cache : bool, str or Path
-        The folder of cached kernels: True for the usual one, False for none.
-
-    Returns
-    -------
-    Sample
-        The points within the scale cuts, with their window.
-    """
-    measurement = None
-    if data is not None:
-        measurement = read_measurement(
-            resolve_path(data, what="`data`"),
-            bins=bins,
-            rebin=rebin,
-            ells=ells,
-            mu_edges=mu_edges,
-            names=names,
-            shot_noise=shot_noise,
-            subtract_shot_noise=subtract_shot_noise,
-        )
-        layout = Layout.of(measurement.bins, ells=measurement.ells, mu_edges=measurement.mu_edges)
-    elif bins is None:
-        raise InputError("A sample needs `data`, or else its `bins`.")
-    elif rebin != 1 or names is not None or subtract_shot_noise is not None:
-        raise InputError("`rebin`, `names` and `subtract_shot_noise` need `data`.")
-    else:
-        layout = Layout.of(bins, ells=ells, mu_edges=mu_edges)
-    survey = match_window(
-        window,
-        measurement,
-        normalisation=normalisation,
-        shot_noise=shot_noise,
-        rescaled=rescaled,
-        volume=volume,
-        approximate_window=approximate_window,
-        one_shape=one_shape,
-    )
-    return Sample(layout, survey, measurement, equations, cache).cut(k_range)

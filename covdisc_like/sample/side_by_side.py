@@ -1,7 +1,8 @@
 """A sample's covariance and its mocks', on the points that both have."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +12,11 @@ from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.sample.covariance_files import on_shared_points
+from covdisc_like.sample.matching import match_rows
 from covdisc_like.sample.matrix_file import MatrixFile
 from covdisc_like.sample.sample import Sample
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class SideBySide:
         `connected` holds the keyword arguments of `Sample.with_connected`.
         """
         files = [file for file in (stored, mocks) if file is not None]
-        sample, matrices = on_shared_points(sample, files)
+        sample, matrices = _on_shared_points(sample, files)
         if stored is not None:
             covariance = matrices[0]
         elif power is not None:
@@ -74,10 +77,26 @@ class SideBySide:
     def _implied_signal(self) -> Array | None:
         """The shape of the power plus shot noise, from its errors: σ ∝ P / √(modes)."""
         layout, points = self.sample.layout, self.sample.points
-        isotropic = (
-            np.full(len(layout), True) if layout.mu_edges is not None else points.component == 0
-        )
+        isotropic = layout.from_multipoles(np.ones((1, len(layout.bins))), (0,))
         if layout.quantity != POWER or not isotropic.any():
             return None
         modes = points.upper**3 - points.lower**3
         return np.sqrt(self.covariance.diagonal() * modes) * isotropic
+
+
+def _on_shared_points(sample: Sample, files: Sequence[MatrixFile]) -> tuple[Sample, list[Array]]:
+    """The sample cut to the points that all the files cover, and each one's covariance there."""
+    layout = sample.layout
+    # Labelled matrices go first, because a bare one may have been cut to the same points.
+    ordered = sorted(files, key=lambda file: file.points is None)
+    cut: list[Array] = []
+    for file in ordered:
+        match = match_rows(file, layout, sample.measurement)
+        covered = match.covers(layout)
+        if not covered.any():
+            raise InputError(f"No bin that is asked for is in {file.source} and all the rest.")
+        cut = [*(matrix[np.ix_(covered, covered)] for matrix in cut), match.apply(file.matrix)]
+        layout = layout.select(covered)
+    if len(layout) < len(sample):
+        log.info(f"Using the {len(layout)} of {len(sample)} points that every file has.")
+    return replace(sample, layout=layout), [cut[ordered.index(file)] for file in files]

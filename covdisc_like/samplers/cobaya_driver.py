@@ -61,23 +61,19 @@ def input_file() -> Path | None:
 
 def likelihood_block() -> dict[str, Any]:
     """The likelihoods of the input whose defaults Cobaya is filling in."""
-    for frame in _frames():
-        if frame.f_globals.get("__name__") == "cobaya.input" and "input_info" in frame.f_locals:
-            return frame.f_locals["input_info"].get("likelihood") or {}
-    return {}
+    return (_local("cobaya.input", "input_info") or {}).get("likelihood") or {}
 
 
 def theory_block() -> dict[str, Any] | None:
     """The theory codes of the model under construction, or None if there is no such model."""
+    return _local("cobaya.model", "info_theory")
+
+
+def _local(module: str, name: str) -> dict[str, Any] | None:
     for frame in _frames():
-        if frame.f_globals.get("__name__") == "cobaya.model" and "info_theory" in frame.f_locals:
-            return frame.f_locals["info_theory"] or {}
+        if frame.f_globals.get("__name__") == module and name in frame.f_locals:
+            return frame.f_locals[name] or {}
     return None
-
-
-def lacks_theory_block() -> bool:
-    """Whether the model under construction has no theory codes."""
-    return theory_block() == {}
 
 
 def _is_metropolis(sampler: Sampler) -> bool:

@@ -1,10 +1,11 @@
-"""The Cobaya likelihood of a power spectrum, and what it shares with that of ξ."""
+"""The two likelihoods as Cobaya components."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from logging import Logger
 from typing import Any, ClassVar
 
+from cobaya.component import ComponentNotFoundError
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 from cobaya.theory import Theory
@@ -13,6 +14,7 @@ from cobaya.typing import empty_dict
 from covdisc_like import __version__
 from covdisc_like.errors import InputError
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.models.base import Parameter
@@ -20,6 +22,7 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.samplers import cobaya_driver, cobaya_names
 from covdisc_like.samplers.cobaya_theory import CosmologyStage
 from covdisc_like.samplers.files import located_options, with_located_files
+from covdisc_like.samplers.neighbours import clashes
 
 # The options that decide which parameters there are.
 _PARAMETER_OPTIONS = ("model", "model_options", "fit", "marginalise", "prefix", "template_prefix")
@@ -35,7 +38,7 @@ class LikelihoodError(LoggedError):
 class ClusteringLikelihood(Likelihood):
     """What the two likelihoods share. Each has its own options, in the YAML file of its name."""
 
-    _core_class: ClassVar[type[SampleLikelihood]]
+    options_class: ClassVar[type[Options]]
     _at_resume_prefer_new: ClassVar[list[str]] = ["version", "cache", "blas_threads"]
 
     @classmethod
@@ -47,37 +50,50 @@ class ClusteringLikelihood(Likelihood):
             # In place, so that the chain's record holds names that work from any directory.
             with suppress(InputError):
                 input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
-        cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
-        own = cls._core_class.options_class
-        foreign = {*own.foreign_names} - {*defaults}
-        for name in input_options:
-            if name in foreign or own.other_name_for(name):  # Cobaya guesses by spelling alone
-                raise own.no_such_option(name)
-        chosen = {**defaults, **input_options}
-        model_choice = {name: chosen[name] for name in _PARAMETER_OPTIONS}
-        # The other options are checked when the likelihood is built; these stand in for them.
-        options = own(data="", z=1.0, fiducial_omega_m=1.0, **model_choice)
-        parameters = ParameterSet(options)
-        priors = options.default_priors(parameters.defaults)
-        inputs = {name: _cobaya_parameter(prior) for name, prior in priors.items()}
+        own, chosen = cls.options_class, {**defaults, **input_options}
+        try:
+            cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
+            for name in input_options:
+                # Cobaya guesses by spelling alone.
+                if name not in defaults and (name in own.foreign or own.other_name_for(name)):
+                    raise own.no_such_option(name)
+            model_choice = {name: chosen[name] for name in _PARAMETER_OPTIONS}
+            # The other options are checked when the likelihood is built; these stand in for them.
+            parameters = ParameterSet(own(data="", z=1.0, fiducial_omega_m=1.0, **model_choice))
+        except InputError as error:
+            # The one kind of error that Cobaya passes on from here, and does not wrap and repeat.
+            raise ComponentNotFoundError(cls.__name__, "%s", error, level="debug") from None
+        inputs = {name: _cobaya_parameter(prior) for name, prior in parameters.defaults.items()}
         outputs = {n: {"derived": True, "latex": label} for n, label in parameters.derived.items()}
         return {**defaults, "params": {**inputs, **outputs, **(defaults.get("params") or {})}}
 
     def initialize(self) -> None:
-        options_class = self._core_class.options_class
+        self._build(given=())
+        self._tables_name = f"{self.get_name()}_tables" if self.core.options.fit == "direct" else None
+        self._can_refresh = self.core.refresher is not None
+        self._chain: Any = None
+        self._chain_is_calling = self._has_told_of_no_chain = False
+        self._states_are_the_chains = False  # whether Cobaya's cached values came from a chain
+        self._refreshes = 0
+
+    def initialize_with_params(self) -> None:
+        """A linear parameter that the input fixes or samples is not integrated out after all."""
+        if self.core.parameters.marginalised.keys() & set(self.input_params):
+            self._build(given=self.input_params)
+            for stage in self._helpers.values():
+                stage.core = self.core
+
+    def expect_no_chain(self) -> None:
+        """For a caller that knows it is none, so that the call stack need not be read."""
+        self._can_refresh = False
+
+    def _build(self, given: Collection[str]) -> None:
         try:
-            given = {name: getattr(self, name) for name in options_class.names()}
-            options = located_options(given, cobaya_driver.input_file(), options_class)
-            self.core = self._core_class(options, external=self._from_theory, log=self.log)
+            values = {name: getattr(self, name) for name in self.options_class.names()}
+            options = located_options(values, cobaya_driver.input_file(), self.options_class)
+            self.core = SampleLikelihood(options, external=self._from_theory, given=given, log=self.log)
         except InputError as error:
             raise LikelihoodError(self.log, error) from None
-        self._tables_name = f"{self.get_name()}_tables" if options.fit == "direct" else None
-        self._can_refresh = self.core.refresher is not None and options.max_refreshes != 0
-        self._chain: Any = None
-        self._chain_is_calling = False
-        self._states_are_the_chains = False  # whether Cobaya's cached values came from a chain
-        self.has_told_of_no_chain = False
-        self._refreshes = 0
 
     def get_version(self) -> str:
         return __version__
@@ -87,13 +103,12 @@ class ClusteringLikelihood(Likelihood):
         with the cosmology and not with the nuisance parameters."""
         if self._tables_name is None:
             return {}
-        if cobaya_driver.lacks_theory_block():  # Cobaya itself would fail obscurely
+        if cobaya_driver.theory_block() == {}:  # Cobaya itself would fail obscurely
             raise LikelihoodError(
                 self.log, "`fit: direct` needs a `theory` block: add camb or classy."
             )
-        return {
-            self._tables_name: CosmologyStage(self.core, self._tables_name, self.timer is not None)
-        }
+        stage = CosmologyStage(self.core, self._tables_name, self.timer is not None)
+        return {self._tables_name: stage}
 
     def get_requirements(self) -> dict[str, Any]:
         core = self.core
@@ -109,7 +124,7 @@ class ClusteringLikelihood(Likelihood):
         return requirements
 
     def get_can_support_params(self) -> list[str]:
-        return list(self.core.parameters.names)
+        return [*self.core.parameters.names, *self.core.parameters.marginalised]
 
     def get_can_provide_params(self) -> list[str]:
         return list(self.core.parameters.derived)
@@ -125,21 +140,12 @@ class ClusteringLikelihood(Likelihood):
         constants = model.parameterization.constant_params()
         if stale := [name for name in parameters.derived if name in constants]:
             self.mpi_warning("%s", cobaya_names.post_recipe(self.get_name(), stale))
-        self._warn_of_shared_template(model)
-
-    def _warn_of_shared_template(self, model: Any) -> None:
-        own = self.core.parameters.of_template
         for other in model.likelihood.values():
             if other is self:
                 break
-            if not isinstance(other, ClusteringLikelihood):
-                continue
-            shared = [name for name in own if name in other.core.parameters.of_template]
-            if shared and other.core.options.z != self.core.options.z:
-                self.log.warning(
-                    f"This sample shares {', '.join(shared)} with {other.get_name()}, which is "
-                    "at another redshift. To give it its own, set `template_prefix`."
-                )
+            if isinstance(other, ClusteringLikelihood):
+                for warning in clashes(self.core, other.core, other.get_name()):
+                    self.mpi_warning("%s", warning)
 
     def check_cache_and_compute(self, *args: Any, **kwargs: Any) -> bool:
         """Only a Metropolis chain can live with refreshes; other callers need a pure function."""
@@ -150,9 +156,10 @@ class ClusteringLikelihood(Likelihood):
         if is_chain != self._states_are_the_chains:
             self._states_are_the_chains = is_chain
             self._states.clear()  # they hold values under the other caller's covariance
-        if not is_chain:
-            self._tell_of_no_chain()
-        elif chain is not self._chain:
+        if not (is_chain or self._has_told_of_no_chain):
+            self._has_told_of_no_chain = True
+            self.mpi_info(NO_CHAIN_NOTICE)
+        if is_chain and chain is not self._chain:
             self._take_up(chain)
         self._chain_is_calling = is_chain
         try:
@@ -161,8 +168,7 @@ class ClusteringLikelihood(Likelihood):
             self._chain_is_calling = False
 
     def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
-        core = self.core
-        slow = self.provider.get_result(self._tables_name) if self._tables_name else None
+        core, slow = self.core, self._tables_name and self.slow_state()
         try:
             self.latest: Evaluation = core.evaluate(params, slow, pure=not self._chain_is_calling)
         except InputError as error:
@@ -173,6 +179,10 @@ class ClusteringLikelihood(Likelihood):
         if _derived is not None:
             _derived.update(core.derived(self.latest))
         return self.latest.loglike
+
+    def slow_state(self) -> Any:
+        """What the cosmology gives a direct fit at the current point."""
+        return self.provider.get_result(self._tables_name) if self._tables_name else None
 
     def close(self, *args: Any) -> None:
         self.core.report()
@@ -187,11 +197,6 @@ class ClusteringLikelihood(Likelihood):
         if self.core.refresher is not None and cobaya_driver.is_resumed(chain):
             self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
 
-    def _tell_of_no_chain(self) -> None:
-        if not self.has_told_of_no_chain:
-            self.has_told_of_no_chain = True
-            self.mpi_info(NO_CHAIN_NOTICE)
-
     def _from_theory(self, k: Array, ells: tuple[int, ...]) -> Array:
         return self.provider.get_power_multipoles(z=self.core.options.z, k=k, ells=ells)
 
@@ -200,7 +205,14 @@ class PowerMultipoles(ClusteringLikelihood):
     """Galaxy power spectrum multipoles under the analytic disconnected covariance of Li et al.
     (2019), recomputed from the model as the chain runs."""
 
-    _core_class = SampleLikelihood
+    options_class = Options
+
+
+class CorrelationFunction(ClusteringLikelihood):
+    """Galaxy correlation function multipoles or wedges under the analytic disconnected covariance
+    of Li et al. (2019), recomputed from the model as the chain runs."""
+
+    options_class = XiOptions
 
 
 def _cobaya_parameter(parameter: Parameter) -> dict[str, Any]:

@@ -9,18 +9,19 @@ from typing import Any
 from cobaya.model import Model, as_requirement_list
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.parameters import TEMPLATE_PARAMETERS
+from covdisc_like.models.base import GROWTH_AND_ALPHAS
 
 _CLASSES = ("PowerMultipoles", "CorrelationFunction")
 
 
+def own_class(name: str, options: Mapping[str, Any]) -> str | None:
+    """Which of these likelihoods an entry asks for, or asks for a subclass that is named after."""
+    return next((own for own in _CLASSES if own in _class_of(name, options)), None)
+
+
 def own_entries(likelihoods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The entries of a `likelihood` block that ask for one of these likelihoods."""
-    return {
-        name: options
-        for name, options in likelihoods.items()
-        if isinstance(options, dict) and any(own in _class_of(name, options) for own in _CLASSES)
-    }
+    return {n: entry for n, entry in likelihoods.items() if isinstance(entry, dict) and own_class(n, entry)}
 
 
 def check_prefixes(likelihoods: Mapping[str, Any]) -> None:
@@ -28,8 +29,7 @@ def check_prefixes(likelihoods: Mapping[str, Any]) -> None:
     owners: dict[str, str] = {}
     for name, options in own_entries(likelihoods).items():
         # A subclass may have its own default, and `output_params` shares the names out by hand.
-        kind = _class_of(name, options).rstrip("'>")
-        if "output_params" in options or not kind.endswith(tuple(f".{own}" for own in _CLASSES)):
+        if "output_params" in options or _class_of(name, options).split(".")[-1] not in _CLASSES:
             continue
         first = owners.setdefault(str(options.get("prefix") or ""), name)
         if first != name:
@@ -40,7 +40,7 @@ def check_prefixes(likelihoods: Mapping[str, Any]) -> None:
 
 
 def _class_of(name: str, options: Mapping[str, Any]) -> str:
-    return str(options.get("external") or options.get("class") or name)
+    return str(options.get("external") or options.get("class") or name).rstrip("'>")
 
 
 def check_products(model: Model, parameters: Collection[str]) -> None:
@@ -51,7 +51,7 @@ def check_products(model: Model, parameters: Collection[str]) -> None:
     for component in model.components:
         for name, details in as_requirement_list(component.get_requirements()):
             if details and name in parameters and name in model.input_params:
-                option = "template_prefix" if name in TEMPLATE_PARAMETERS else "prefix"
+                option = "template_prefix" if name in GROWTH_AND_ALPHAS else "prefix"
                 raise InputError(
                     f"{component.get_name()} needs {name} from the theory code, but this sample's "
                     f"parameter of that name hides it. Set `{option}: pk_`, say, which renames "

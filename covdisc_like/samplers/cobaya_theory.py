@@ -4,8 +4,9 @@ from typing import Any
 
 from cobaya.theory import HelperTheory
 
-from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
+from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, Cosmology, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
+from covdisc_like.inference.theory import slow_state
 from covdisc_like.samplers import cobaya_driver
 
 # The Theory that can stand in for the Boltzmann code and the loops, and the result that it gives.
@@ -62,9 +63,8 @@ class CosmologyStage(HelperTheory):
             return
         k, redshifts, power = self.provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
         hubble_today, hubble = self.provider.get_Hubble([0.0, self._z], units="1/Mpc")
-        first = self._first
-        state[name] = self.core.slow_state(
-            first=None if first is self else first.get_result(first.get_name()).linear,
+        cosmology = Cosmology.from_boltzmann(
+            self.core.block.fiducial,
             k=k,
             redshifts=redshifts,
             power=power,
@@ -72,3 +72,5 @@ class CosmologyStage(HelperTheory):
             hubble=hubble,
             angular_distance=self.provider.get_angular_diameter_distance([self._z])[0],
         )
+        first = None if self._first is self else self._first.get_result(self._first.get_name()).linear
+        state[name] = slow_state(self.core.parameters.model, *cosmology, first)

@@ -7,20 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from covdisc_like.errors import InputError
-from covdisc_like.example import EXAMPLE_PREFIX, example_file
 from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
-from covdisc_like.io.paths import expand_path
+from covdisc_like.io.paths import expand_input, expand_path
 from covdisc_like.typed import unquoted
 
-_FILE_OPTIONS = (
-    "data",
-    "window",
-    "window_matrix",
-    "template",
-    "covariance",
-    "initial_power",
-    "connected",
-)
+_FILE_OPTIONS = ("data", "window", "window_matrix", "template", "covariance", "initial_power", "connected")
 _UNSET_VARIABLE = (
     "If the input begins it with a ${VARIABLE}, that is not set, and Cobaya has put nothing in its "
     "place."
@@ -76,9 +67,7 @@ def _located(value: Any, folder: Path | None, option: str) -> Any:
         return {key: _located(item, folder, option) for key, item in value.items()}
     if not isinstance(value, str | os.PathLike) or value in ANALYTIC_COVARIANCES:
         return value
-    if str(value).startswith(EXAMPLE_PREFIX):
-        return str(example_file(str(value).removeprefix(EXAMPLE_PREFIX)))
-    path = expand_path(value, what=f"`{option}`")
+    path = expand_input(value, what=f"`{option}`")
     if path.is_absolute():
         if _lacks_top_folder(path):
             hint = "" if os.environ.get("COVDISC_DATA") else _SET_DATA_FOLDER

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from covdisc_like.errors import InputError
-from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, boltzmann_redshifts
+from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, Cosmology, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
-from covdisc_like.inference.theory import SlowState
-from covdisc_like.inference.xi.likelihood import XiLikelihood
+from covdisc_like.inference.theory import SlowState, slow_state
+from covdisc_like.inference.options import Options, XiOptions
+from covdisc_like.samplers.neighbours import clashes
 from covdisc_like.samplers.files import located_options
 from covdisc_like.typed import is_pair, unquoted
 
@@ -25,7 +26,7 @@ _LOW_H = 0.5
 class MontePythonLikelihood:
     """Put it before `montepython.likelihood_class.Likelihood` among a likelihood's bases."""
 
-    core_class: ClassVar[type[SampleLikelihood]] = SampleLikelihood
+    options_class: ClassVar[type[Options]] = Options
     name: str
     dictionary: dict[str, Any]
     need_cosmo_arguments: Any
@@ -39,14 +40,17 @@ class MontePythonLikelihood:
         if unlogged := overrides.keys() - self.dictionary.keys():
             raise InputError(f"{path} has no option {', '.join(sorted(unlogged))}.")
         settings = {k: v for k, v in self.dictionary.items() if k not in _OTHER_SETTINGS}
-        options = located_options(settings, Path(path), self.core_class.options_class)
-        self._core = core = self.core_class(options, log=logging.getLogger(self.name))
-        atexit.register(core.report)
-
+        options = located_options(settings, Path(path), self.options_class)
         declared = data.get_mcmc_parameters(["nuisance"])
+        self._core = core = SampleLikelihood(options, given=declared, log=logging.getLogger(self.name))
+        atexit.register(core.report)
+        for name, other in getattr(data, "lkl", {}).items():
+            if isinstance(other, MontePythonLikelihood):
+                for warning in clashes(core, other._core, name):
+                    core.log.warning(warning)
+
         self.nuisance = self.use_nuisance = [n for n in core.parameters.names if n in declared]
-        priors = options.default_priors(core.parameters.defaults)
-        self._fixed = {name: prior.value for name, prior in priors.items() if not prior.step}
+        self._fixed = {n: p.value for n, p in core.parameters.defaults.items() if not p.step}
         needed = core.parameters.names.keys() - self._fixed.keys() - core.parameters.optional
         if missing := needed - set(declared):
             raise InputError(
@@ -63,7 +67,7 @@ class MontePythonLikelihood:
         self._pure = command_line.method != "MH" or any(
             getattr(command_line, flag, False) for flag in ("minimize", "fisher")
         )
-        if self._pure and core.refresher is not None and options.max_refreshes != 0:
+        if self._pure and core.refresher is not None:
             core.log.info(NO_CHAIN_NOTICE)
         self._slow: SlowState | None = None
         self._cosmology: dict[str, Any] | None = None
@@ -102,7 +106,8 @@ class MontePythonLikelihood:
             nonlinear=False, only_clustering_species=True
         )
         z = self._core.options.z
-        return self._core.slow_state(
+        cosmology = Cosmology.from_boltzmann(
+            self._core.block.fiducial,
             k=k,
             redshifts=redshifts,
             power=power.T,
@@ -110,12 +115,13 @@ class MontePythonLikelihood:
             hubble=cosmo.Hubble(z),
             angular_distance=cosmo.angular_distance(z),
         )
+        return slow_state(self._core.parameters.model, *cosmology)
 
 
 class MontePythonXiLikelihood(MontePythonLikelihood):
     """The same for a correlation function."""
 
-    core_class = XiLikelihood
+    options_class = XiOptions
 
 
 def _refuse_dropped_lines(path: Path, name: str) -> None:

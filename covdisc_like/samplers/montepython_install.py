@@ -2,14 +2,15 @@
 
 import keyword
 from pathlib import Path
+from typing import Any
 
 from covdisc_like.errors import InputError
-from covdisc_like.example import EXAMPLE_PREFIX, EXAMPLE_REDSHIFT
-from covdisc_like.inference.options import Options
+from covdisc_like.example import EXAMPLE_REDSHIFT
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.inference.parameters import ParameterSet
-from covdisc_like.inference.xi.options import XiOptions
 from covdisc_like.io.atomic import atomic_write, check_writable
-from covdisc_like.io.paths import PathLike, expand_path
+from covdisc_like.io.paths import EXAMPLE_PREFIX, PathLike, expand_path
+from covdisc_like.models.template import USUAL_OMEGA_M
 
 _MODULE = '''\
 """The galaxy {measured} with an analytic covariance, from covdisc-like."""
@@ -115,30 +116,18 @@ def install_montepython(
         raise InputError(
             f"{root} is not a MontePython checkout: it has no montepython/likelihoods."
         )
-    options = Options(
-        data=f"{EXAMPLE_PREFIX}pk.txt",
-        window=f"{EXAMPLE_PREFIX}window.txt",
-        z=EXAMPLE_REDSHIFT,
-        k_range=[0.02, 0.2],
-        fit="direct",
-        fiducial_omega_m=0.31,
-        marginalise=True,
-        prefix=prefix,
-    )
-    words = _POWER_WORDS
+    direct: dict[str, Any] = {"fit": "direct", "fiducial_omega_m": USUAL_OMEGA_M, "prefix": prefix}
+    data, window = (f"{EXAMPLE_PREFIX}{file}.txt" for file in ("pk", "window"))
+    options = Options(data=data, window=window, z=EXAMPLE_REDSHIFT, k_range=[0.02, 0.2], marginalise=True, **direct)
     if xi:
-        options = XiOptions(
-            data="", z=1.0, s_range=[30, 160], fit="direct", fiducial_omega_m=0.31, prefix=prefix
-        )
-        words = _XI_WORDS
-    words = words | {"name": name, "measured": options.measured}
+        options = XiOptions(data="", z=1.0, s_range=[30, 160], **direct)
+    words = (_XI_WORDS if xi else _POWER_WORDS) | {"name": name, "measured": options.measured}
     values = {key: getattr(options, key) for key in options.names()}
-    if xi:
-        values |= {"data": None, "z": None}
+    values |= {"data": None, "z": None} if xi else {}
     parameters = ParameterSet(options)
     nuisance = {
         key: [p.value, *(p.uniform or (None, None)), p.step / 2, 1, "nuisance"]
-        for key, p in options.default_priors(parameters.defaults).items()
+        for key, p in parameters.defaults.items()
         if p.step
     }
     derived = dict.fromkeys(parameters.derived, (0, None, None, 0, 1, "derived_lkl"))

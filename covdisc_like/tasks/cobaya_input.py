@@ -52,10 +52,13 @@ def read_input(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], Pa
 def build_model(info: Mapping[str, Any], path: Path | None) -> Model:
     with blaming_input(path):
         model = get_model({key: info[key] for key in _MODEL_BLOCKS if info.get(key)})
-    for likelihood in model.likelihood.values():
-        if isinstance(likelihood, ClusteringLikelihood):
-            likelihood.has_told_of_no_chain = True  # our commands run no chain, as their user knows
+    for likelihood in own_likelihoods(model).values():
+        likelihood.expect_no_chain()
     return model
+
+
+def own_likelihoods(model: Model) -> dict[str, ClusteringLikelihood]:
+    return {n: like for n, like in model.likelihood.items() if isinstance(like, ClusteringLikelihood)}
 
 
 def existing_files(value: Any) -> Iterator[Path]:

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from cobaya.model import Model
+from scipy.special import chdtrc
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
+from covdisc_like.inference.gaussian import warn_of_misfit
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.samplers.cobaya_likelihood import ClusteringLikelihood
-from covdisc_like.tasks.cobaya_input import build_model, existing_files, read_input
+from covdisc_like.tasks.cobaya_input import build_model, existing_files, own_likelihoods, read_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +64,7 @@ class SampleFit:
     @property
     def is_analytic(self) -> bool:
         """Whether `covariance` was computed from the model, and not read from a file."""
-        return self._likelihood.analytic is not None
+        return self._likelihood.covariance.follows_model
 
     def write_covariance(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `covariance` to the file `path`, with a header that names each row."""
@@ -105,6 +106,9 @@ class BestFit:
         posterior is cut there, so the error does not describe it.
     input_files : tuple of Path
         The files that the fit has read.
+    degrees_of_freedom : float
+        The data points less the parameters, each counted by how much of its prior's variance the
+        data take away.
     """
 
     params: dict[str, float]
@@ -116,6 +120,12 @@ class BestFit:
     _info: dict[str, Any] = field(repr=False)
     at_bound: dict[str, float] = field(default_factory=dict)
     input_files: tuple[Path, ...] = field(default=(), repr=False)
+    degrees_of_freedom: float = np.nan
+
+    @property
+    def probability_to_exceed(self) -> float:
+        """The chance of a greater `chi2`, if the model and the covariance are right."""
+        return float(chdtrc(self.degrees_of_freedom, self.chi2))
 
     @property
     def info(self) -> dict[str, Any]:
@@ -151,14 +161,6 @@ def load_model(source: PathLike | Mapping[str, Any]) -> tuple[Model, FitInput]:
     completed = model.info()
     files = tuple(existing_files([path, completed["likelihood"], completed.get("theory")]))
     return model, FitInput({**info, "params": completed["params"]}, files)
-
-
-def own_likelihoods(model: Model) -> dict[str, ClusteringLikelihood]:
-    return {
-        name: like
-        for name, like in model.likelihood.items()
-        if isinstance(like, ClusteringLikelihood)
-    }
 
 
 def best_fit(
@@ -208,12 +210,13 @@ def fit_model(
     model: Model,
     source: FitInput,
     *,
-    tolerance: float,
-    max_iterations: int,
-    starts: int | None,
-    diagonal_first: bool,
-    progress: Callable[[str], None],
+    tolerance: float = 0.01,
+    max_iterations: int = 10,
+    starts: int | None = None,
+    diagonal_first: bool = False,
+    progress: Callable[[str], None] = log.info,
 ) -> BestFit:
+    """`best_fit`, for a model that is built already."""
     if starts is None:
         starts = 1 if model.theory else _CHEAP_STARTS
     if not (tolerance > 0 and max_iterations >= 1 and starts >= 1):
@@ -250,7 +253,10 @@ def fit_model(
             f"{bound:g}. So its error bar means little, and those of the parameters that are "
             "correlated with it ignore the bound. Widen the prior, or take the errors from a chain."
         )
-    return BestFit(
+    pulls = np.concatenate([each.comparison.pull_variances for each in step.evaluations])
+    kept = [*(covmat.diagonal() / [pdf.var() for pdf in model.prior.pdf]), *pulls]
+    n_data = sum(core.block.data.size for core in cores)
+    fit = BestFit(
         params=params,
         derived=dict(zip(names.derived_params(), map(float, derived), strict=True)),
         covmat=covmat,
@@ -260,7 +266,10 @@ def fit_model(
         _info=source.info,
         at_bound=at_bound,
         input_files=source.files,
+        degrees_of_freedom=n_data - float(np.clip(1 - np.nan_to_num(kept), 0, 1).sum()),
     )
+    warn_of_misfit(log, fit.chi2, fit.degrees_of_freedom)
+    return fit
 
 
 def rough_best_fit(model: Model) -> tuple[Array, Array]:

@@ -4,39 +4,38 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from cobaya.model import Model
 
-from covdisc_like.errors import InputError
+from covdisc_like.errors import InputError, without_log
 from covdisc_like.forecasts.fisher import hessian, jacobian, posterior_covariance
 from covdisc_like.forecasts.planned import PlannedSample
 from covdisc_like.forecasts.randoms import check_seed
 from covdisc_like.inference.fit import whitened
 from covdisc_like.inference.parameters import DIAGNOSTICS
-from covdisc_like.inference.theory import USUAL_OMEGA_M
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, expand_path
-from covdisc_like.models.template import growth_rate, read_template
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.samplers.cobaya_names import own_entries
+from covdisc_like.samplers.cobaya_names import own_class, own_entries
 from covdisc_like.tasks.cobaya_input import (
     blaming_input,
     build_model,
     evaluate_at,
     existing_files,
+    own_likelihoods,
     point_at,
     read_input,
 )
-from covdisc_like.tasks.fit import own_likelihoods
 
 log = logging.getLogger(__name__)
 
 # The steps of the derivatives: a share of the proposal, or else of the prior's standard deviation.
 _STEP_IN_PROPOSALS = 0.2
 _STEP_IN_PRIORS = 0.01
+_OPTIONS: dict[str | None, type[Options]] = {"PowerMultipoles": Options, "CorrelationFunction": XiOptions}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +84,8 @@ def read_forecast_input(
     info, path = read_input(source)
     with blaming_input(path):
         entries = own_entries(info.get("likelihood") or {})
-        if not entries or any("CorrelationFunction" in str(entry) for entry in entries.items()):
-            raise InputError("A forecast's samples must be covdisc_like.PowerMultipoles.")
+        if not entries:
+            raise InputError("It has no covdisc_like.PowerMultipoles or CorrelationFunction.")
         if not isinstance(info.get("fiducial") or {}, Mapping):
             raise InputError("`fiducial` must map the names of parameters to their values.")
     for options in entries.values():
@@ -112,8 +111,9 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
     Parameters
     ----------
     source : file or mapping
-        A Cobaya input, whose samples have `k_edges` and a `survey` or a `window` but no `data`. Its
-        block `fiducial` holds true values that differ from the centres of the parameters' `ref`.
+        A Cobaya input, whose samples have `k_edges` or `s_edges`, and a `survey` or a `window`, but
+        no `data`. Its block `fiducial` holds true values that differ from the centres of the
+        parameters' `ref`.
     seed : int, optional
         Add noise from this seed to the synthetic measurements. It does not change the errors.
 
@@ -127,17 +127,22 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
     info, path, files = read_forecast_input(source)
     given = info.pop("fiducial", None) or {}
     with naming(path or "The Cobaya input"):
-        entries = own_entries(info["likelihood"])
-        samples = {name: PlannedSample.from_options(options) for name, options in entries.items()}
+        samples = {
+            name: PlannedSample.from_options(entry, _OPTIONS[own_class(name, entry)])
+            for name, entry in own_entries(info["likelihood"]).items()
+        }
 
     # The likelihood makes the measurement in every bin, and then meets it within its scale cuts.
-    model = _model_of(samples, info, path, k_range=None)
-    if not model.prior.d():
-        raise InputError("The input has no sampled parameters to forecast.")
-    with naming("`fiducial`"):
-        point = point_at(model, _template_growth(model, info) | dict(given))
+    # Until it has, the data are zeros, which must not draw warnings of their own.
+    with without_log(logging.WARNING):
+        model = _model_of(samples, info, path, whole=True)
+        if not model.prior.d():
+            raise InputError("The input has no sampled parameters to forecast.")
+        with naming("`fiducial`"):
+            point = point_at(model, _template_growth(model, info) | dict(given))
+        moments = _hold_at(model, point)
     noisy, random = {}, np.random.default_rng(seed)
-    for name, (mean, covariance) in _hold_at(model, point).items():
+    for name, (mean, covariance) in moments.items():
         noise = np.linalg.cholesky(covariance) @ random.standard_normal(mean.size)
         noisy[name] = samples[name].measuring(mean + noise)
         samples[name] = samples[name].measuring(mean)
@@ -161,30 +166,24 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
 
 
 def _model_of(
-    samples: Mapping[str, PlannedSample], info: Mapping[str, Any], path: Path | None, **changes: Any
+    samples: Mapping[str, PlannedSample], info: Mapping[str, Any], path: Path | None, *, whole: bool = False
 ) -> Model:
-    with TemporaryDirectory() as scratch:
-        likelihoods = dict(info["likelihood"])
-        for number, (name, sample) in enumerate(samples.items()):
-            files = (Path(scratch, f"{kind}{number}.txt") for kind in ("pk", "window"))
-            held = {"update_every": 0, "draw_marginalised": False}
-            likelihoods[name] = sample.write(*files, overwrite=False) | held | changes
-        return build_model({**info, "likelihood": likelihoods}, path)
+    held = {"update_every": 0, "draw_marginalised": False}
+    own = {name: sample.in_memory(whole=whole) | held for name, sample in samples.items()}
+    return build_model({**info, "likelihood": info["likelihood"] | own}, path)
 
 
 def _template_growth(model: Model, info: Mapping[str, Any]) -> dict[str, float]:
-    """Each fsigma8 that the input gives no `ref`, as flat ΛCDM has it at the sample's redshift."""
-    values = {}
+    """Each fsigma8 that the input gives no `ref`: the fiducial one, in the mean over its samples."""
+    values: dict[str, list[float]] = {}
     for likelihood in own_likelihoods(model).values():
-        options = likelihood.core.options
-        name = options.template_prefix + "fsigma8"
+        block = likelihood.core.block
+        name = block.options.template_prefix + "fsigma8"
         stated = (info.get("params") or {}).get(name)
         is_free = name in model.parameterization.sampled_params()
-        has_ref = isinstance(stated, Mapping) and "ref" in stated
-        if name in likelihood.core.parameters.defaults and is_free and not has_ref:
-            template = read_template(options.template, z=options.z or 0.0)
-            values[name] = growth_rate(options.z or 0.0, USUAL_OMEGA_M) * template.sigma8
-    return values
+        if name in block.parameters.defaults and is_free and not (isinstance(stated, Mapping) and "ref" in stated):
+            values.setdefault(name, []).append(block.fiducial.growth_rate * block.fiducial.linear.sigma8)
+    return {name: float(np.mean(own)) for name, own in values.items()}
 
 
 def _hold_at(model: Model, point: Array) -> dict[str, tuple[Array, Array]]:
@@ -193,9 +192,8 @@ def _hold_at(model: Model, point: Array) -> dict[str, tuple[Array, Array]]:
     moments = {}
     for name, likelihood in own_likelihoods(model).items():
         core, evaluation = likelihood.core, likelihood.latest
-        assert core.analytic is not None
         power = evaluation.terms[-1]  # with what is integrated out at the mean of its prior
-        core.held = core.analytic.positive_gaussian(power, evaluation.theory)
+        core.held = core.positive_gaussian(power, evaluation.theory)
         moments[name] = power.ravel() @ core.response.matrix, core.held.matrix
     return moments
 
@@ -235,28 +233,16 @@ def _fisher_errors(model: Model, point: Array) -> tuple[dict[str, float], dict[s
     spreads = [*covmat.diagonal(), *np.sum(of_derived * (covmat @ of_derived), axis=0)]
     variances = dict(zip(names, spreads, strict=True))
     for likelihood in own.values():
-        prefix = likelihood.core.options.prefix
-        for name, (mean, variance) in _conditional_moments(likelihood).items():
-            values[prefix + name] = mean
-            variances[prefix + name] += variance
+        # With the sampled parameters fixed, a marginalised one keeps a variance of its own.
+        marginalised, of_pulls = likelihood.core.block.marginalised, likelihood.latest.comparison.pull_variances
+        for (name, prior), share in zip(marginalised.items(), of_pulls, strict=False):
+            values[name], width = prior.gaussian or ()
+            variances[name] += width**2 * share
         for name in DIAGNOSTICS:
-            variances.pop(prefix + name, None)
+            variances.pop(likelihood.core.options.prefix + name, None)
     kept = [name for name in variances if not name.startswith("chi2__") and variances[name] > 0]
     errors = {name: float(np.sqrt(variances[name])) for name in kept}
     return {name: float(values[name]) for name in kept}, errors, covmat
-
-
-def _conditional_moments(likelihood: Any) -> dict[str, tuple[float, float]]:
-    """Each marginalised parameter's true value, and its variance with the sampled ones fixed."""
-    marginalised = likelihood.core.parameters.marginalised
-    if not marginalised:
-        return {}
-    inverse = np.linalg.inv(np.tril(likelihood.latest.comparison.pull_factor))
-    of_pulls = (inverse**2).sum(axis=0)
-    return {
-        name: (parameter.gaussian[0], parameter.gaussian[1] ** 2 * variance)
-        for (name, parameter), variance in zip(marginalised.items(), of_pulls, strict=False)
-    }
 
 
 def _near_an_end(model: Model, values: dict[str, float], errors: dict[str, float]) -> list[str]:

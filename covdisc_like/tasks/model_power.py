@@ -12,7 +12,8 @@ from cobaya.model import Model
 
 from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
-from covdisc_like.inference.theory import ExternalPower, ModelPower, SlowState, k_limit
+from covdisc_like.inference.theory import ProjectedState, k_limit
+from covdisc_like.typed import is_number, unquoted
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -24,10 +25,11 @@ from covdisc_like.tasks.cobaya_input import (
     build_model,
     evaluate_at,
     existing_files,
+    own_likelihoods,
     point_at,
     read_input,
 )
-from covdisc_like.tasks.fit import FitInput, fit_model, own_likelihoods
+from covdisc_like.tasks.fit import FitInput, fit_model
 from covdisc_like.tasks.fit_products import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
@@ -49,7 +51,7 @@ class ModelSpectrum:
     continued_from : float
         The k above which they are a power law, and not the model.
     params : dict
-        The values of the sampled parameters.
+        The values of the sampled parameters, then of those that are integrated out.
     sample, model : str
         The names of the sample and of its model.
     """
@@ -98,8 +100,9 @@ def model_power(
     source : file or mapping
         A Cobaya input.
     params : mapping, optional
-        Values of sampled parameters. Any that are left out are at the centre of their `ref`. With
-        None, the best fit is found. What is integrated out takes its best value for the data.
+        Values of parameters; with None, the best fit is found. Those that are left out are at the
+        centre of their `ref` or prior. But if every sampled one is given, those that are
+        integrated out take their best values for the data, as they do in a fit.
     sample : str, optional
         The name of the likelihood, if the input has several samples.
     output : file, optional
@@ -118,37 +121,39 @@ def model_power(
         check_writable(output, overwrite=overwrite, inputs=files)
     model = build_model(info, path)
     name = _chosen_sample(model, sample, path)
-    if params is None and model.prior.d():
-        params = _best_values(model, FitInput(info, files))
-    point = point_at(model, params or {})
+    likelihood, sampled = model.likelihood[name], list(model.parameterization.sampled_params())
+    if params is None and sampled:
+        fit = fit_model(model, FitInput(info, files))
+        if not fit.converged:
+            log.warning("The fit did not converge. Run `covdisc fit`, and give its result here.")
+        params = fit.params
+    given, linear = unquoted(dict(params or {})), likelihood.core.block.marginalised
+    point = point_at(model, {key: value for key, value in given.items() if key not in linear})
     evaluate_at(model, point)
 
-    likelihood = model.likelihood[name]
-    power, join = _continued_power(likelihood)
-    values = dict(zip(model.parameterization.sampled_params(), point.tolist(), strict=True))
-    result = ModelSpectrum(power, join, values, name, likelihood.core.options.model)
+    values = dict(zip(sampled, point.tolist(), strict=True))
+    pulls = likelihood.latest.comparison.pulls.copy()
+    for place, (key, prior) in enumerate(linear.items()):
+        mean, width = prior.gaussian
+        values[key] = given.get(key, mean + width * pulls[place] if given.keys() >= {*sampled} else mean)
+        if not is_number(values[key]):
+            raise InputError(f"The value of {key} must be a number, but is {values[key]!r}.")
+        pulls[place] = (values[key] - mean) / width
+    result = ModelSpectrum(*_continued_power(likelihood, pulls), values, name, likelihood.core.options.model)
     if output is not None:
         result.write(output, overwrite=overwrite)
     return result
 
 
-def _continued_power(likelihood: Any) -> tuple[Power, float]:
-    """The power at a Cobaya likelihood's latest point, as `continued` gives it."""
-    core = likelihood.core
-    options, parameters, layout = core.options, core.parameters, core.sample.layout
-    k, ells = _fine_grid(k_limit(options, parameters)), core.response.ells
-    given = likelihood.current_state["params"]
-    values = {own: float(given[name]) for name, own in parameters.names.items() if name in given}
-    slow = None
-    if options.fit == "direct":
-        slow = likelihood.provider.get_result(f"{likelihood.get_name()}_tables")
-    if parameters.model and isinstance(slow, SlowState | None):
-        terms = ModelPower(options, parameters, k, ells, layout)(values, slow)
-    elif parameters.function:
-        terms = ExternalPower(parameters.function, options, k, ells)(values, None)
-    else:  # a theory code or an emulator knows the power on the likelihood's grid alone
-        k, terms = core.response.k, likelihood.latest.terms
-    power = Power(k, likelihood.latest.comparison.power(terms), ells)
+def _continued_power(likelihood: Any, pulls: Array) -> tuple[Power, float]:
+    """The power at a Cobaya likelihood's latest point and these pulls, as `continued` gives it."""
+    block, slow = likelihood.core.block, likelihood.slow_state()
+    k, terms, layout = block.response.k, likelihood.latest.terms, block.sample.layout
+    # A theory code or an emulator knows the power on the likelihood's grid alone.
+    if (block.parameters.model or block.parameters.function) and not isinstance(slow, ProjectedState):
+        k = _fine_grid(k_limit(block.options))
+        terms, _ = block.power_on(k)(block.values(likelihood.current_state["params"]), slow)
+    power = Power(k, likelihood.latest.comparison._replace(pulls=pulls).power(terms), block.response.ells)
     is_power = layout.quantity == POWER
     return continued(power, trusted_k=layout.points.upper.max() if is_power else _TRUSTED_K_OF_XI)
 
@@ -176,21 +181,6 @@ def _chosen_sample(model: Model, sample: str | None, path: Path | None) -> str:
     if sample is None or sample not in names:
         raise InputError(f"Set `sample` to one of the input's samples: {', '.join(names)}.")
     return sample
-
-
-def _best_values(model: Model, source: FitInput) -> dict[str, float]:
-    fit = fit_model(
-        model,
-        source,
-        tolerance=0.01,
-        max_iterations=10,
-        starts=None,
-        diagonal_first=False,
-        progress=log.info,
-    )
-    if not fit.converged:
-        log.warning("The fit did not converge. Run `covdisc fit`, and give its result here.")
-    return fit.params
 
 
 def _fine_grid(limit: float) -> Array:

@@ -1,1 +1,0 @@
-"""What the likelihood does otherwise for a correlation function. Only such a fit imports it."""
