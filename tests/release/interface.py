@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import inspect
+from pkgutil import resolve_name
 from unittest import mock
 
 from cobaya.likelihood import Likelihood
@@ -10,7 +11,13 @@ from cobaya.yaml import yaml_load
 
 import covdisc_like as cd
 from covdisc_like.cli import main
-from covdisc_like.samplers.montepython import MontePythonLikelihood
+from covdisc_like.samplers.montepython import MontePythonLikelihood, MontePythonXiLikelihood
+
+# The inputs that `covdisc emulate` writes name these.
+STORED_CLASSES = (
+    "covdisc_like.emulator.theory.Emulator",
+    "covdisc_like.emulator.reweighting.ExactOverEmulated",
+)
 
 
 def interface(values):
@@ -20,8 +27,15 @@ def interface(values):
         "values": {label: _members(value) for label, value in values.items()},
         "options": yaml_load(cd.PowerMultipoles.get_defaults(return_yaml=True)),
         "montepython": _arguments(MontePythonLikelihood),  # installed likelihoods import it
+        "xi options": yaml_load(cd.CorrelationFunction.get_defaults(return_yaml=True)),
+        "xi montepython": _arguments(MontePythonXiLikelihood),
+        "stored classes": {name: _class_options(name) for name in STORED_CLASSES},
         "commands": {name: _flags(name) for name in _subcommands(_parser([]))},
     }
+
+
+def _class_options(name):
+    return {option: repr(value) for option, value in resolve_name(name).get_defaults().items()}
 
 
 def _public(thing):

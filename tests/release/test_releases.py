@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from release import interface, stored
+from release import interface, stored, stored_since
 
 import covdisc_like as cd
 
@@ -75,7 +75,10 @@ def test_the_fit_is_the_same(folder, fit, tmp_path):
 
 def test_names_arguments_options_and_flags_are_all_there(folder, fit):
     old = json.loads((folder / "interface.json").read_text())
-    new = interface.interface(stored.returned_values(folder, fit))
+    values = stored.returned_values(folder, fit)
+    if "forecast" in old["values"]:
+        values |= stored_since.returned_values(folder, cd.forecast(folder / "forecast.yaml"))
+    new = interface.interface(values)
     broken = interface.broken_promises(old, new)
     assert not broken, "\n".join(broken)
 
