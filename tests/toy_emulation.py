@@ -4,8 +4,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from cobaya.likelihood import Likelihood
+from cobaya.theory import Theory
 from cobaya.yaml import yaml_dump
 from quickstart import NAME, OPTIONS
+from toy_boltzmann import TiltedBoltzmann
 
 import covdisc_like as cd
 
@@ -75,6 +77,67 @@ class Supernovae(Likelihood):
     def logp(self, offset, **params):
         distance = self.provider.get_angular_diameter_distance([1.0])[0]
         return -((np.log(distance / 1645) - offset) ** 2) / (2 * 0.002**2)
+
+
+class Doubler(Theory):
+    """A second theory, which has nothing to do with cosmology."""
+
+    params: ClassVar = {"x": None}
+
+    def get_can_provide_params(self):
+        return ["y"]
+
+    def calculate(self, state, want_derived=True, **params):
+        state["derived"] = {"y": 2 * params["x"]}
+
+
+class Rescaled(Doubler):
+    """One that follows the Boltzmann code."""
+
+    def get_requirements(self):
+        return ["sigma8"]
+
+    def calculate(self, state, want_derived=True, **params):
+        state["derived"] = {"y": 2.5 * params["x"] * self.provider.get_param("sigma8")}
+
+
+class Ruler(Doubler):
+    """One that asks for a distance only once it is asked for y."""
+
+    def must_provide(self, **requirements):
+        return {"angular_diameter_distance": {"z": [1.0]}}
+
+    def calculate(self, state, want_derived=True, **params):
+        distance = self.provider.get_angular_diameter_distance([1.0])[0]
+        state["derived"] = {"y": params["x"] * distance / 800}
+
+
+class Inflation(Theory):
+    """One that comes before the Boltzmann code, and asks for its parameter only then."""
+
+    def get_can_provide_params(self):
+        return ["amplitude"]
+
+    def must_provide(self, **requirements):
+        return ["logA"]
+
+    def calculate(self, state, want_derived=True, **params):
+        state["derived"] = {"amplitude": np.exp(self.provider.get_param("logA"))}
+
+
+class Inflated(TiltedBoltzmann):
+    params: ClassVar = {"omega_m": None, "tilt": None}
+
+    def get_requirements(self):
+        return ["amplitude"]
+
+
+class OnY(Likelihood):
+    def get_requirements(self):
+        return ["y"]
+
+    def logp(self, **params):
+        return -(((self.provider.get_param("y") - 1) / 0.2) ** 2) / 2
 
 
 def toy_input(**blocks):

@@ -1,15 +1,16 @@
 """`covdisc emulate`."""
 
 import argparse
+import shlex
 import sys
 from functools import partial
-from pathlib import Path
 
 from cobaya import mpi
 
 from covdisc_like.cli.cobaya_log import cobaya_messages
 from covdisc_like.cli.options import add_output
 from covdisc_like.emulator.emulate import MAX_POINTS, REACH, TOLERANCE, emulate
+from covdisc_like.io.paths import expand_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +70,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"The tolerance of {args.tolerance:g} is met, in a region that spans")
     for name, (low, high) in report.ranges.items():
         print(f"  {name:<16} {low:10.5g} to {high:.5g}")
-    print(f"Sample with:   cobaya-run {Path(args.output, 'emulated.yaml')}")
-    print(f"Check it with: cobaya-run {Path(args.output, 'reweight.yaml')}")
+    root = expand_path(args.output, what="The output folder").resolve()
+    print(f"Sample with:   cobaya-run {shlex.quote(str(root / 'emulated.yaml'))}")
+    print(f"Check it with: cobaya-run {shlex.quote(str(root / 'reweight.yaml'))}")
     return 0

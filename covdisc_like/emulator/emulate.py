@@ -15,6 +15,7 @@ from cobaya.yaml import yaml_dump
 from covdisc_like.emulator.archive import write_archive
 from covdisc_like.emulator.exact import ExactInput
 from covdisc_like.emulator.inputs import emulated_input, reweighting_input
+from covdisc_like.emulator.kept import kept_theories
 from covdisc_like.emulator.points import PointStore
 from covdisc_like.emulator.stored import StoredEmulator
 from covdisc_like.emulator.training import Round, rounds
@@ -48,7 +49,8 @@ class EmulatorReport:
     ranges : dict of str to (float, float)
         The least and the greatest value of each cosmological parameter in its region.
     kept_exact : dict of str to list of str
-        The other likelihoods for which the theory codes still run, and what each needs of them.
+        The other likelihoods and theories for which the emulated codes still run, and what each
+        needs of them.
     """
 
     converged: bool
@@ -199,6 +201,7 @@ def _write(
         exact,
         result,
         emulator={"file": str(root / _EMULATOR), "digest": stored.digest()},
+        kept=kept_theories(exact, peak),
         covmat=root / _COVMAT,
         output=root / "chains" / "emulated",
     )

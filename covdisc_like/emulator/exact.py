@@ -4,17 +4,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cobaya.model import Model, as_requirement_list
+from cobaya.theory import Theory
 
+from covdisc_like.emulator.components import (
+    column_name,
+    cosmological_parameters,
+    direct_samples,
+    feeding_components,
+    feeding_inputs,
+    needs_from,
+)
 from covdisc_like.emulator.nest import flattened, skeleton
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import LINEAR_K, Cosmology
-from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.io.paths import PathLike
 from covdisc_like.models.base import Geometry
 from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.samplers.cobaya_theory import CosmologyStage
 from covdisc_like.tasks.fit import load_model, own_likelihoods
 
 
@@ -37,27 +43,13 @@ class ExactPoint:
         return Cosmology(linear, Geometry(*self.geometry[sample].tolist()))
 
 
-def direct_samples(model: Model) -> dict[str, SampleLikelihood]:
-    """The samples with `fit: direct`, by the name of the component that feeds each."""
-    stages = model.theory.items()
-    return {name: stage.core for name, stage in stages if isinstance(stage, CosmologyStage)}
-
-
-def cosmological_parameters(model: Model) -> list[str]:
-    """The sampled parameters that any direct fit's linear spectrum or distances depend on."""
-    return [
-        name
-        for name, components in model.sampled_dependence.items()
-        if any(isinstance(component, CosmologyStage) for component in components)
-    ]
-
-
 class ExactInput:
     """An input with direct fits. Calling it runs the exact codes.
 
     `names` are its cosmological parameters, which stand at `places` among the sampled ones.
-    `kept_for` gives, for each other component that needs a theory code, what it needs. `derived`
-    are the outputs of the theory codes that the emulator is to give.
+    `codes` are the theories that the direct fits depend on, which the emulator replaces.
+    `kept_for` gives, for each other component that needs a code to run, what it needs. `derived`
+    are the outputs of the codes that the emulator is to give.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -73,6 +65,12 @@ class ExactInput:
         self.names = cosmological_parameters(model)
         if not self.names:
             raise InputError(f"{path} samples no cosmological parameter, so nothing to emulate.")
+        for names in (model.likelihood, model.prior.external):
+            if len({column_name(name) for name in names}) < len(names):
+                raise InputError(
+                    f"{path}: a chain's columns cannot hold spaces, * or ?, so the names "
+                    f"{', '.join(map(repr, names))} must differ by more than those."
+                )
         self.sampled = list(model.parameterization.sampled_params())
         self.places = [self.sampled.index(name) for name in self.names]
         self.bounds = np.transpose([pdf.support() for pdf in model.prior.pdf])
@@ -82,13 +80,22 @@ class ExactInput:
             likelihood.core.held = likelihood.core.initial
             if likelihood.core in self.samples.values():
                 self.direct[name] = likelihood
-        self.codes = {name: model.theory[name] for name in self.source.info["theory"]}
-        self.derived = self._of_codes("output_params")
-        self.kept_for = self._needs_of_others()
+        feeding = feeding_components(model)
+        theories = {name: model.theory[name] for name in self.source.info["theory"]}
+        self.codes = {name: code for name, code in theories.items() if code in feeding}
+        self.derived = [
+            name
+            for code in self.codes.values()
+            for name in code.get_attr_list_with_helpers("output_params")
+        ]
+        self.kept_for = self._needs_of_others(feeding)
         if all(need in self.derived for needs in self.kept_for.values() for need in needs):
             self.kept_for = {}
-        for needs in self.kept_for.values():
-            self.derived = [name for name in self.derived if name not in needs]
+        else:
+            # The codes go on giving what any component takes from them, and what they declare.
+            declared = [getattr(code, "params", None) or () for code in self.codes.values()]
+            still_exact = model.requires_derived.union(*declared)
+            self.derived = [name for name in self.derived if name not in still_exact]
 
     def __call__(self, point: Array) -> ExactPoint | None:
         """At these values of all the sampled parameters. None if a code or a likelihood fails."""
@@ -123,28 +130,14 @@ class ExactInput:
         return ", ".join(f"{self.sampled[place]} = {point[place]:.5g}" for place in self.places)
 
     def code_inputs(self, point: Array) -> dict[str, float]:
-        """The parameters that the theory codes take, less any that only other likelihoods need."""
-        parameterization = self.model.parameterization
-        values = parameterization.to_input(point)
-        unrelated = set(self.sampled) - set(self.names)
-        return {
-            name: float(values[name])
-            for name in self._of_codes("input_params")
-            if not unrelated & {name, *parameterization.input_dependencies.get(name, ())}
-        }
+        """The parameters that the codes take."""
+        values = self.model.parameterization.to_input(point)
+        return {name: float(values[name]) for name in feeding_inputs(self.model)}
 
-    def _of_codes(self, option: str) -> list[str]:
-        lists = [code.get_attr_list_with_helpers(option) for code in self.codes.values()]
-        return list(dict.fromkeys(name for names in lists for name in names))
-
-    def _needs_of_others(self) -> dict[str, list[str]]:
-        others = {n: like for n, like in self.model.likelihood.items() if n not in self.direct}
+    def _needs_of_others(self, feeding: set[Theory]) -> dict[str, list[str]]:
         needs = {
-            name: [
-                requirement.name
-                for requirement in as_requirement_list(likelihood.get_requirements())
-                if requirement.name not in self.model.input_params
-            ]
-            for name, likelihood in others.items()
+            name: needs_from(self.model, component, feeding)
+            for name, component in (*self.model.theory.items(), *self.model.likelihood.items())
+            if component not in feeding and name not in self.samples and name not in self.direct
         }
         return {name: products for name, products in needs.items() if products}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from cobaya.conventions import get_chi2_name
 
+from covdisc_like.emulator.components import column_name
 from covdisc_like.emulator.exact import ExactInput
 from covdisc_like.emulator.training import Round
 from covdisc_like.samplers.cobaya_theory import EMULATOR
@@ -20,19 +21,21 @@ def emulated_input(
     result: Round,
     *,
     emulator: dict[str, str],
+    kept: dict[str, Any],
     covmat: Path,
     output: Path,
 ) -> dict[str, Any]:
-    """The user's input, with the `emulator` options for a theory, started inside the posterior."""
+    """The user's input, started inside the posterior. Its theories are an emulator and `kept`."""
     info = deepcopy(exact.source.info)
     for key in ("force", "resume", "post"):
         info.pop(key, None)
-    kept = {}
-    if exact.kept_for:
-        # CLASS takes only the parameters that no other component claims, unless it is told.
-        for name, code in exact.codes.items():
-            inputs = code.get_attr_list_with_helpers("input_params")
-            kept[name] = (info["theory"][name] or {}) | {"input_params": inputs}
+    for block in ("likelihood", "prior"):
+        if info.get(block):
+            info[block] = {column_name(name): entry for name, entry in info[block].items()}
+    info["params"] = {
+        column_name(name) if name.startswith(get_chi2_name("")) else name: entry
+        for name, entry in info["params"].items()
+    }
     info["theory"] = {EMULATOR: emulator | {"output_params": exact.derived}, **kept}
 
     conditional_widths = np.linalg.inv(result.covmat).diagonal() ** -0.5
@@ -48,10 +51,11 @@ def emulated_input(
 
 def reweighting_input(exact: ExactInput, emulated: dict[str, Any]) -> dict[str, Any]:
     """A `post` run over the chain of the input `emulated`, which renews the derived parameters."""
+    outputs = [name for code in exact.model.theory.values() for name in code.output_params]
     labels = {
         name: {"latex": options.get("latex") or name}
         for name, options in emulated["params"].items()
-        if (name in exact.derived or isinstance(options.get("derived"), str))
+        if (name in outputs or isinstance(options.get("derived"), str))
         and "value" not in options
         and not name.startswith(get_chi2_name(""))
     }

@@ -9,12 +9,8 @@ import numpy as np
 from cobaya.model import Model
 
 from covdisc_like.emulator.archive import as_arrays
-from covdisc_like.emulator.exact import (
-    ExactInput,
-    ExactPoint,
-    cosmological_parameters,
-    direct_samples,
-)
+from covdisc_like.emulator.components import column_name, cosmological_parameters, direct_samples
+from covdisc_like.emulator.exact import ExactInput, ExactPoint
 from covdisc_like.emulator.nest import flattened, skeleton
 from covdisc_like.emulator.region import Region
 from covdisc_like.emulator.surrogate import Predictor, Surrogate
@@ -45,9 +41,12 @@ class StoredEmulator:
             "parameters": exact.names,
             "derived": exact.derived,
             "code_inputs": exact.code_inputs(peak),
-            "samples": {name: _sample_facts(core) for name, core in exact.samples.items()},
-            "external_priors": list(exact.model.prior.external),
+            "samples": {
+                column_name(name): _sample_facts(core) for name, core in exact.samples.items()
+            },
+            "external_priors": [column_name(name) for name in exact.model.prior.external],
             "codes": {name: code.get_version() for name, code in exact.codes.items()},
+            "other_theories": [n for n in exact.source.info["theory"] if n not in exact.codes],
             "n_points": result.n_points,
             "error": result.error,
             **notes,

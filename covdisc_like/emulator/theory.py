@@ -83,6 +83,14 @@ class Emulator(Theory):
         )
         if facts.get("caveat"):
             self.mpi_warning("%s", facts["caveat"])
+        if "other_theories" not in facts and len(facts["codes"]) > 1 and self._derived:
+            self.mpi_warning(
+                "The release that trained this emulator took every theory for part of the "
+                "cosmology. If any of %s depends on other parameters than those above, its values "
+                "are wrong. Train again with: %s",
+                ", ".join(self._derived),
+                facts["retrain_command"],
+            )
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> bool:
         # From the provider, which also knows the parameters that have `drop`.
