@@ -30,8 +30,26 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a subcommand and return the exit status: 0, 1 for a failed job, or 2 for bad input."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    """Run a subcommand and return the exit status: 0, 1 for a failed job, or 2 for bad input.
+
+    After Ctrl-C it is 130.
+    """
+    try:
+        return _run(_parse(list(sys.argv[1:] if argv is None else argv)))
+    except (Exception, KeyboardInterrupt) as error:
+        if _is_interrupt(error):
+            return 130
+        raise
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """An import that is cut short may raise another error in place of the KeyboardInterrupt."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="covdisc", description="Windows, analytic covariances and fits for galaxy clustering."
     )
@@ -43,8 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f"{__name__}.{name}")
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)
-    args = parser.parse_args(words)
+    return parser.parse_args(words)
 
+
+def _run(args: argparse.Namespace) -> int:
     log = logging.getLogger("covdisc_like")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(args))
@@ -54,10 +74,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return args.run(args) or 0
     except (InputError, OSError) as error:
+        if _is_interrupt(error):
+            raise
         print(f"covdisc {args.command}: error: {_as_flags(str(error), args)}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 130
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
