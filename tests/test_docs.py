@@ -13,7 +13,6 @@ from pathlib import Path
 import matplotlib
 import pytest
 from manual.blocks import BrokenBlock, code_blocks
-from reference_pages import expanded
 
 from covdisc_like.cli.statistics import STATISTICS
 
@@ -76,11 +75,12 @@ def test_every_statistic_has_an_example_that_runs():
 @each_page
 def test_links_resolve(page):
     """As a code host follows them. Sphinx checks them on the site, which lacks the README."""
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+    prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / (name or page.name)
         assert target.exists(), name
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", expanded(target.read_text()))
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
             assert anchor in anchors, f"{name}#{anchor}"
 

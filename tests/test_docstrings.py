@@ -4,7 +4,7 @@ import inspect
 import re
 
 import pytest
-from reference_pages import LIKELIHOODS, command_parsers, listed_arguments, public_methods
+from make_reference import LIKELIHOODS, command_parsers, listed_arguments, public_methods
 
 import covdisc_like as cd
 
