@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.kernels import Bias, coevolved_bias
+from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
+from covdisc_like.connected.kernels import Bias, coevolved_bias, displacement_variance
 from covdisc_like.connected.regular import RegularTerms
-from covdisc_like.connected.super_sample import SuperSampleTerms
+from covdisc_like.connected.super_sample import DampedLongModes, SuperSampleTerms
 from covdisc_like.connected.survey_sums import (
     LONG_MODE_K,
     PeriodicBox,
@@ -66,7 +66,9 @@ class AnalyticConnected:
         Where the estimator takes its shot noise and its normalisation from.
     trispectrum : bool or str
         True adds the tree-level trispectrum, which overshoots for samples like BOSS. "damped" adds
-        it with each of its two wavenumbers damped by the linear velocity dispersion.
+        it with each of its two wavenumbers damped by the linear velocity dispersion. "response" is
+        closest to mocks. To "damped" it adds the one-loop term in which two bins respond to the
+        same longer mode, and fingers of God in the response to modes longer than the survey.
     cache : bool, str or Path
         The cache's folder, True for the usual one, or False for none.
 
@@ -96,8 +98,9 @@ class AnalyticConnected:
             )
         if not isinstance(linear, LinearPower):
             raise InputError(f"linear must be a LinearPower, but is a {type(linear).__name__}.")
-        if trispectrum not in (False, True, "damped"):
-            raise InputError(f"trispectrum must be true, false or damped, but is {trispectrum!r}.")
+        if trispectrum not in TRISPECTRUM_CHOICES:
+            choices = ", ".join(map(str, TRISPECTRUM_CHOICES)).lower()
+            raise InputError(f"trispectrum must be one of {choices}, but is {trispectrum!r}.")
         if mu_edges is None and ell_max is not None:
             raise InputError("ell_max is for wedges: give mu_edges too, or leave it out.")
         filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges, ell_max)
@@ -114,13 +117,18 @@ class AnalyticConnected:
 
         order = min(2 + int(np.ceil(bins.widths.max() / _WIDTH_PER_NODE) * 2), _MAX_NODES)
         quadrature = bins.quadrature(order)
-        self._super_sample = SuperSampleTerms(
+        super_sample = SuperSampleTerms(
             sums,
             conventions or EstimatorConventions(),
             bins,
             quadrature,
             filters,
             periodic=isinstance(survey, PeriodicBox),
+        )
+        self._super_sample = (
+            DampedLongModes(super_sample, bins, filters, displacement_variance(linear))
+            if trispectrum == "response"
+            else super_sample
         )
         self._regular = RegularTerms.build(
             sums, bins, quadrature, filters, linear, trispectrum=trispectrum, cache=cache
@@ -210,7 +218,8 @@ class AnalyticConnected:
         to modes longer than the survey. `local_average` and `local_average_noise` are the change of
         the normalisation, by those modes and by Poisson noise. `unsubtracted_shot_noise` is the
         scatter of the galaxies' self pairs about what is subtracted for them. `trispectrum_snake`
-        and `trispectrum_star` are the two tree diagrams of the trispectrum, if it was asked for.
+        and `trispectrum_star` are the two tree diagrams of the trispectrum, if it was asked for,
+        and `trispectrum_loop` is the one-loop term of "response".
 
         Parameters
         ----------

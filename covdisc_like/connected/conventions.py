@@ -8,6 +8,7 @@ from covdisc_like.errors import InputError
 
 SHOT_NOISE_SOURCES = ("galaxies", "randoms", "fixed")
 NORMALISATION_SOURCES = ("randoms", "galaxies", "product", "fixed")
+TRISPECTRUM_CHOICES = (False, True, "damped", "response")
 
 # The powers of Σ n̄w² and of Σ 1, both over the galaxies, to which each choice is proportional.
 _NORMALISATION_POWERS = {

@@ -6,7 +6,10 @@ takes a `Bias` of numbers, or of polynomials to get its expansion in the paramet
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from covdisc_like.connected.polynomial import variables
+from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
 
 
@@ -118,6 +121,17 @@ def response(bias: Bias, mu: Array, nu2: float) -> tuple[Any, Any]:
     turning = 4 * f * kaiser * (mu2 * (1 - mu2))  # μ (1 - μ²) ∂Z1²/∂μ
     dilation = kaiser * kaiser * (along * mu2 + across * (1 - mu2))
     return growth - (along - across) * turning, -1 * dilation
+
+
+def displacement_variance(linear: LinearPower) -> float:
+    """σ² = ∫dq P_L / 6π², that of the linear displacement along one axis."""
+    q = np.geomspace(1e-4, 10, 500)
+    return float(np.trapezoid(linear(q), q) / (6 * np.pi**2))
+
+
+def damping(k2_sigma2: Array) -> Array:
+    """(1 + k²σ²/2)⁻², the factor on a power whose sources are moved at random by σ."""
+    return 4 / (2 + k2_sigma2) ** 2
 
 
 def _second_order(a: Mode, b: Mode, total: Mode) -> tuple[Array, Array, Array]:

@@ -159,10 +159,11 @@ def legendre_series(filters: Filters) -> Array:
     return (2 * ells + 1) * ((filters(mu) * weights) @ even_legendre(_WEDGE_DEGREE, mu).T)
 
 
-def coarse_nodes(bins: Bins) -> Array:
+def coarse_nodes(bins: Bins, down_to: float = np.inf) -> Array:
     """An odd number of nodes across the bins: closer at the turnover, wider past the wiggles."""
     # The innermost tenth of a shell that starts at zero holds 0.1% of its modes.
-    k = np.geomspace(max(bins.lower[0], min(1e-3, 0.1 * bins.upper[0])), bins.upper[-1], 1000)
+    first = max(bins.lower[0], min(1e-3, 0.1 * bins.upper[0]))
+    k = np.geomspace(min(first, down_to), bins.upper[-1], 1000)
     widening = np.minimum((k / 0.4) ** 2, k / 0.2).clip(1)
     steps = np.minimum(0.001 + k / 8, _NODE_SPACING * widening)
     index = np.r_[0, np.cumsum(np.diff(k) / steps[1:])]

@@ -8,7 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from covdisc_like.connected.kernels import Bias
+from covdisc_like.connected.kernels import Bias, damping, displacement_variance
+from covdisc_like.connected.loop import LONGEST_MODE, ResponseLoop
 from covdisc_like.connected.mode_pairs import (
     SHAPE_TERMS,
     SHOT_NOISE_PIECES,
@@ -38,9 +39,10 @@ class RegularTerms:
     """The terms as polynomials in the bias, tabulated at the `nodes`; `build` makes them.
 
     Each of the `pieces` has its `exponents`, and a table (shape term, monomial, row, column) whose
-    rows run over the components, then the nodes. If wedges outnumber the multipoles that they are
-    made of, the tables hold those, and `mixing` (wedge, ell) combines them. The arithmetic is done
-    in `dtype`.
+    rows run over the components, whose filters have the Legendre `series`, then over the nodes. If
+    wedges outnumber the multipoles that they are made of, the tables hold those, and `mixing`
+    (wedge, ell) combines them. `has_loop` adds the term of `loop`. The arithmetic is done in
+    `dtype`.
     """
 
     pieces: tuple[Piece, ...]
@@ -50,7 +52,9 @@ class RegularTerms:
     nodes: Array
     first_linear: LinearPower
     quadrature: tuple[Array, Array]
+    series: Array
     mixing: Array | None
+    has_loop: bool
     dtype: type = np.float64
 
     @classmethod
@@ -67,8 +71,9 @@ class RegularTerms:
     ) -> Self:
         """Integrate the kernels, or load them. `quadrature` is that of `Bins.quadrature`."""
         pieces = SHOT_NOISE_PIECES + (TRISPECTRUM_PIECES if trispectrum else ())
-        nodes, series = coarse_nodes(bins), legendre_series(filters)
-        mixing = None
+        has_loop = trispectrum == "response"
+        nodes = coarse_nodes(bins, down_to=LONGEST_MODE if has_loop else np.inf)
+        series, mixing = legendre_series(filters), None
         if len(series) > series.shape[1]:
             mixing, series = series, np.eye(series.shape[1])
         n_tables = sum(p.n_monomials * (SHAPE_TERMS if p.has_q else 1) for p in pieces)
@@ -88,15 +93,18 @@ class RegularTerms:
         factors = {term: factor * sums.rescaling**2 for term, factor in factors.items()}
         exponents = [arrays[f"exponents{index}"] for index in range(len(pieces))]
         tables = [arrays[f"table{index}"] for index in range(len(pieces))]
-        if trispectrum == "damped":
-            damping = np.tile(_velocity_damping(linear, nodes), len(series))
+        if trispectrum in ("damped", "response"):
+            legs = np.tile(damping(nodes**2 * displacement_variance(linear)), len(series))
             for index in range(len(SHOT_NOISE_PIECES), len(pieces)):
-                tables[index] = tables[index] * np.outer(damping, damping).astype(np.float32)
-        return cls(pieces, exponents, tables, factors, nodes, linear, quadrature, mixing)
+                tables[index] = tables[index] * np.outer(legs, legs).astype(np.float32)
+        return cls(
+            pieces, exponents, tables, factors, nodes, linear, quadrature, series, mixing, has_loop
+        )
 
     def for_refreshes(self) -> Self:
         """The same in single precision, and on every other node, since size sets their cost."""
-        if self.pieces != SHOT_NOISE_PIECES:  # the trispectrum has sharper wiggles
+        # The trispectrum has sharper wiggles. With the loop, their error is the price of its time.
+        if self.pieces != SHOT_NOISE_PIECES and not self.has_loop:
             return replace(self, dtype=np.float32)
         rows = np.arange(self._size).reshape(-1, self.nodes.size)[:, ::2].ravel()
         tables = [table.take(rows, axis=2).take(rows, axis=3) for table in self.tables]
@@ -110,13 +118,10 @@ class RegularTerms:
 
     def total(self, bias: Bias, amplitude: float, linear: Array | None) -> Array:
         """The sum of the terms in the bins, for `amplitude` times P_L at `k` or the first P_L."""
-        if linear is None:
-            exponents, table = self._merged
-            weights = monomials((*bias, amplitude), exponents)
-            return self._binned(weights.astype(self.dtype).dot(table))
-        first, *others = (half for _, half in self._halves(bias, amplitude, linear))
-        half = sum(others, first)
-        return self._binned(half + half.T)
+        if not self.has_loop:
+            return self._binned(self._at_nodes(bias, amplitude, linear))
+        shot_noise, tree = (part._at_nodes(bias, amplitude, linear) for part in self._parts)
+        return self._binned(shot_noise + tree + self._loop_at_nodes(tree, bias, amplitude, linear))
 
     def by_term(self, bias: Bias, amplitude: float, linear: Array | None) -> dict[str, Array]:
         """The parts of `total`."""
@@ -124,7 +129,48 @@ class RegularTerms:
         linear = self._first_at_k if linear is None else linear
         for term, half in self._halves(bias, amplitude, linear):
             terms[term] = terms.get(term, 0.0) + self._binned(half + half.T)
+        if self.has_loop:
+            tree = self._parts[1]._at_nodes(bias, amplitude, linear)
+            loop = self._loop_at_nodes(tree, bias, amplitude, linear)
+            terms["trispectrum_loop"] = self._binned(loop)
         return terms
+
+    def _at_nodes(self, bias: Bias, amplitude: float, linear: Array | None) -> Array:
+        """The sum of the pieces."""
+        if linear is None:
+            exponents, table = self._merged
+            weights = monomials((*bias, amplitude), exponents)
+            return weights.astype(self.dtype).dot(table).reshape(self._size, self._size)
+        first, *others = (half for _, half in self._halves(bias, amplitude, linear))
+        half = sum(others, first)
+        return half + half.T
+
+    def _loop_at_nodes(
+        self, tree: Array, bias: Bias, amplitude: float, linear: Array | None
+    ) -> Array:
+        legs = self._first_at_k[: self.nodes.size]
+        if linear is not None:
+            to_shape, to_legs = self._shape_fit
+            legs = to_legs.dot(to_shape.dot(linear[self.nodes.size :]))
+        return self._loop(tree, bias, amplitude * legs)
+
+    @cached_property
+    def _loop(self) -> ResponseLoop:
+        return ResponseLoop(self.nodes, self.series, self.factors["trispectrum_snake"], self.dtype)
+
+    @cached_property
+    def _parts(self) -> list[Self]:
+        """The pieces of the shot noise, and those of the trispectrum."""
+        count = len(SHOT_NOISE_PIECES)
+        return [
+            replace(
+                self,
+                pieces=self.pieces[part],
+                exponents=self.exponents[part],
+                tables=self.tables[part],
+            )
+            for part in (slice(count), slice(count, None))
+        ]
 
     def _halves(self, bias: Bias, amplitude: float, linear: Array) -> Iterator[tuple[str, Array]]:
         """Each piece at the nodes, without its transpose."""
@@ -199,10 +245,3 @@ def _attach_legs(matrices: Array, piece: Piece, at_nodes: Array) -> None:
         matrices *= legs[:, None] ** first
     if second:
         matrices *= legs**second
-
-
-def _velocity_damping(linear: LinearPower, k: Array) -> Array:
-    """(1 + k²σ²/2)⁻², where σ² = ∫dq P_L / 6π² is the variance of the linear displacement."""
-    q = np.geomspace(1e-4, 10, 500)
-    variance = np.trapezoid(linear(q), q) / (6 * np.pi**2)
-    return (1 + k**2 * variance / 2) ** -2

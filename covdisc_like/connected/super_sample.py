@@ -10,7 +10,7 @@ in. The result is a quadratic form in five vectors, each projected as the data a
 import numpy as np
 
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.kernels import SYMBOLIC_BIAS, Bias, response
+from covdisc_like.connected.kernels import SYMBOLIC_BIAS, Bias, damping, response
 from covdisc_like.connected.polynomial import monomials, tabulate
 from covdisc_like.connected.survey_sums import NUMBER, SELF_PAIRS, SIGNAL, SurveySums
 from covdisc_like.numerics.arrays import Array
@@ -23,6 +23,8 @@ _RESPONSE, _TIDAL_RESPONSE, _POWER, _BISPECTRUM, _FLAT = range(_N_VECTORS)
 _N_PROFILES = 4
 _LINEAR, _SLOPE, _SQUARE, _CONSTANT = range(_N_PROFILES)
 _DEGREE_IN_MU = 6
+# The fingers of God are no polynomial, but one of this degree in μ stands for them.
+_DAMPING_DEGREE = 8
 
 
 class SuperSampleTerms:
@@ -47,7 +49,8 @@ class SuperSampleTerms:
         self.k = np.column_stack([nodes, edges.T]).ravel()
         self._edge_weights = 4 * np.pi * np.c_[-(bins.lower**3), bins.upper**3]
         self._edge_weights /= bins.volumes()[:, None]
-        self._exponents, self._angular = _angular_table(filters)
+        mu, weights = filters.quadrature(filters.degree + _DEGREE_IN_MU)
+        self._exponents, self._angular = _angular_table(mu, filters(mu) * weights)
 
         # How the estimate changes with each count, as a sum of the vectors.
         self._by_count = np.zeros((3, _N_VECTORS))
@@ -79,9 +82,7 @@ class SuperSampleTerms:
 
     def vectors(self, bias: Bias, amplitude: float, profiles: Array) -> Array:
         """The five vectors, with shape (5, point), for `amplitude` times the profiles' P_L."""
-        angular = monomials(bias, self._exponents).dot(self._angular).reshape(-1, _N_PROFILES)
-        angular *= (amplitude, amplitude, amplitude**2, 1.0)
-        return angular.dot(profiles).reshape(_N_VECTORS, -1)
+        return _vectors(self._exponents, self._angular, bias, amplitude, profiles)
 
     def form(self, bias: Bias, long_modes: Array) -> Array:
         """The (5, 5) matrix M of C = vᵀ M v, for the (6, 6) covariance of the long modes."""
@@ -102,9 +103,59 @@ class SuperSampleTerms:
         }
 
 
-def _angular_table(filters: Filters) -> tuple[Array, Array]:
-    """Exponents, and each monomial's share (monomial, vector × component × profile)."""
-    mu, weights = filters.quadrature(filters.degree + _DEGREE_IN_MU)
+class DampedLongModes:
+    """The same terms, with fingers of God in what responds to the long modes.
+
+    The power there is multiplied by the `damping` of k μ f σ, where σ² is the `variance` of the
+    linear displacement. The Poisson part is left alone, since it nearly cancels the shot noise's
+    bispectrum, which is not damped. So there are ten vectors: five damped ones, then the usual.
+    """
+
+    def __init__(
+        self, plain: SuperSampleTerms, bins: Bins, filters: Filters, variance: float
+    ) -> None:
+        self._plain, self.k, self.profiles = plain, plain.k, plain.profiles
+        mu, weights = filters.quadrature(filters.degree + _DEGREE_IN_MU + _DAMPING_DEGREE)
+        self._projection = filters(mu) * weights
+        self._exponents, self._at_mu = _angular_table(mu, np.eye(mu.size))
+        k, shares = bins.quadrature(2)
+        self._k2_sigma2 = np.outer(mu**2, np.vecdot(shares, k**2)) * variance
+
+    def vectors(self, bias: Bias, amplitude: float, profiles: Array) -> Array:
+        at_mu = _vectors(self._exponents, self._at_mu, bias, amplitude, profiles)
+        at_mu = at_mu.reshape(_N_VECTORS, *self._k2_sigma2.shape)
+        damped = at_mu[:_FLAT] * damping(bias.f**2 * self._k2_sigma2)
+        both = np.concatenate([damped, at_mu[_FLAT:], at_mu])
+        return (self._projection @ both).reshape(len(both), -1)
+
+    def form(self, bias: Bias, long_modes: Array) -> Array:
+        return _split(self._plain.form(bias, long_modes), self._plain._poisson_form)
+
+    def forms_by_term(self, bias: Bias, long_modes: Array) -> dict[str, Array]:
+        forms, poisson = (self._plain.forms_by_term(bias, m) for m in (long_modes, 0 * long_modes))
+        return {name: _split(form, poisson[name]) for name, form in forms.items()}
+
+
+def _split(form: Array, poisson: Array) -> Array:
+    """The form for ten vectors, whose last five take its Poisson part."""
+    both = np.zeros((2 * _N_VECTORS, 2 * _N_VECTORS))
+    both[:_N_VECTORS, :_N_VECTORS], both[_N_VECTORS:, _N_VECTORS:] = form - poisson, poisson
+    return both
+
+
+def _vectors(
+    exponents: Array, table: Array, bias: Bias, amplitude: float, profiles: Array
+) -> Array:
+    angular = monomials(bias, exponents).dot(table).reshape(-1, _N_PROFILES)
+    angular *= (amplitude, amplitude, amplitude**2, 1.0)
+    return angular.dot(profiles).reshape(_N_VECTORS, -1)
+
+
+def _angular_table(mu: Array, projection: Array) -> tuple[Array, Array]:
+    """Exponents, and each monomial's share (monomial, vector × component × profile).
+
+    `projection` (component, μ) takes a function at `mu` to the components.
+    """
     bias = SYMBOLIC_BIAS
     kaiser = bias.b1 + bias.f * mu**2
     across, along = response(bias, mu, 0.0), response(bias, mu, 1.0)
@@ -118,8 +169,8 @@ def _angular_table(filters: Filters) -> tuple[Array, Array]:
         (_FLAT, _CONSTANT): 0 * bias.b1 + 1,
     }
     exponents, at_mu = tabulate(list(parts.values()), mu.shape)
-    projected = at_mu @ (filters(mu) * weights).T
-    table = np.zeros((len(exponents), _N_VECTORS, len(filters), _N_PROFILES))
+    projected = at_mu @ projection.T
+    table = np.zeros((len(exponents), _N_VECTORS, len(projection), _N_PROFILES))
     for index, (vector, profile) in enumerate(parts):
         table[:, vector, :, profile] = projected[:, index]
     return exponents, table.reshape(len(exponents), -1)
