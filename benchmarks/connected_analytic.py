@@ -1,9 +1,9 @@
-"""The figures of docs/validation.md: the analytic connected part against mocks and simulations.
+"""The figures of docs/connected.md: the analytic connected part against mocks and simulations.
 
     python benchmarks/connected_analytic.py --windows DIR [SECTION ...]
 
-It reads $COVDISC_DATA. Three windows are measured from the randoms and kept in DIR for next time.
-Then all the sections take about five minutes on one core. `shape` needs camb.
+It reads $COVDISC_DATA and the folders beside it. Eight windows are measured and kept in DIR for
+next time. Then all the sections take about six minutes on one core. `shape` needs camb.
 """
 
 import argparse
@@ -13,14 +13,18 @@ import os
 import sys
 import tempfile
 import time
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dpotrf
+from scipy.special import digamma
+from surveys_with_mocks import BOSS_BIAS as BIAS
+from surveys_with_mocks import SURVEYS, boss_folder, boss_linear, boss_power, boss_window
 
 import covdisc_like as cd
+from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES
 from covdisc_like.connected.from_mocks import low_rank_factors
 from covdisc_like.models.template import make_template
 
@@ -28,13 +32,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from poisson_fields import Lattice, excess_variances
 
-GALAXIES = {"ngc_z3": 455363, "ngc_z1": 448758, "sgc_z3": 165000}
-# b1 is fitted to the mocks' mean P0 and P2 at 0.02 < k < 0.1; f is that of their cosmology.
-BIAS = {
-    "ngc_z3": {"b1": 2.038, "growth_rate": 0.789},
-    "ngc_z1": {"b1": 1.892, "growth_rate": 0.711},
-}
-LINEAR_FILES = {"ngc_z3": "linear_power.txt", "ngc_z1": "linear_power_z1.txt"}
 # The real galaxies' shot noise, from the headers of Beutler's spectra.
 REAL_SHOT_NOISE = {"ngc_z3": 7380.51, "ngc_z1": 3676.27}
 BEUTLER_RESCALING = {"ngc_z3": 1.0985, "ngc_z1": 1.1072}
@@ -45,8 +42,7 @@ VARIANTS = {
     "analytic": ({}, {}),
     "with the real shot noise": ({}, {}),
     "with b2 = 0": ({}, {"b2": 0.0}),
-    "damped trispectrum": ({"trispectrum": "damped"}, {}),
-    "plain trispectrum": ({"trispectrum": True}, {}),
+    **{f"trispectrum {form}": ({"trispectrum": form}, {}) for form in TRISPECTRUM_CHOICES[1:]},
     "shot noise from randoms": ({"conventions": cd.EstimatorConventions("randoms")}, {}),
     "normalisation product": ({"conventions": cd.EstimatorConventions("galaxies", "product")}, {}),
     "normalisation fixed": ({"conventions": cd.EstimatorConventions("galaxies", "fixed")}, {}),
@@ -57,23 +53,10 @@ class Inputs:
     """The BOSS files, the reference terms beside them, and the stand-ins' windows."""
 
     def __init__(self, windows):
-        self.data, self._windows = Path(os.environ["COVDISC_DATA"]), windows
+        self.data, self.windows = boss_folder(), windows
         self.reference = self.data.parent / "reference/connected"
-        self.window = cache(self._window)
-
-    def _window(self, sample):
-        path = self._windows / f"{sample}.txt"
-        if not path.exists():
-            randoms = cd.read_randoms(self.data / sample / "randoms.fits")
-            window = cd.measure_window(randoms, n_galaxies=GALAXIES[sample], estimator_alpha=0.02)
-            cd.write_window(path, window)
-        return cd.read_window(path)
-
-    def power(self, sample):
-        return cd.read_power(self.data / sample / "patchy_extended_power.txt")
-
-    def linear(self, sample):
-        return cd.LinearPower(*np.loadtxt(self.reference / LINEAR_FILES[sample]).T)
+        self.window = cache(partial(boss_window, windows=windows))
+        self.power, self.linear = boss_power, boss_linear
 
     def beutler(self, sample):
         """P0, P2 and P4 for 0.01 < k < 0.25, from his 40 bins of each of five multipoles."""
@@ -113,6 +96,35 @@ def reference(inputs):
     for label, (name, term) in zip(labels, terms.items(), strict=True):
         errors = np.abs(term - stored[label]).max(axis=1) / np.abs(stored[label]).max(axis=1)
         print(f"  {name}: {errors.max():.2%}")
+
+
+def noise_floor(n_points, n_mocks):
+    """The mean divergence of the sample covariance of Gaussian mocks from their true one."""
+    freedom = n_mocks - 1
+    return -np.sum(digamma((freedom - np.arange(n_points)) / 2) - np.log(freedom / 2)) / 2
+
+
+def surveys(inputs):
+    print("P0 and P2 of each survey: KL; error over scatter of all and of P2; the largest")
+    print(
+        "eigenvalue of the mocks over our total, and the least of that over its disconnected part"
+    )
+    for name, make in SURVEYS.items():
+        survey = make(inputs.windows)
+        floor = noise_floor(survey.mean.size, survey.n_mocks)
+        print(f"  {name}, b1 = {survey.bias['b1']:.2f}, where noise gives a KL of {floor:.2f}")
+        totals = {"disconnected alone": survey.disconnected}
+        for form in TRISPECTRUM_CHOICES:
+            part = survey.connected(trispectrum=form)
+            totals[f"trispectrum {form}"] = survey.disconnected + part(**survey.bias)
+        for label, total in totals.items():
+            templates = survey.mean, survey.mean * [[0], [1]]
+            errors = [error_over_scatter(survey.mocks, total, t.ravel()) for t in templates]
+            print(
+                f"    {label}: {divergence(survey.mocks, total):.3f}; "
+                f"{errors[0]:.3f} {errors[1]:.3f}; {eigvalsh(survey.mocks, total)[-1]:.2f} "
+                f"{eigvalsh(total, survey.disconnected)[0]:.2f}"
+            )
 
 
 def mocks(inputs):
@@ -158,12 +170,10 @@ def window_free(inputs):
     own = cd.EstimatorConventions(2 - 2 * sums[1, 3] / sums[1, 2], 2 - 2 * sums[2, 3] / sums[2, 2])
     disconnected = cd.MultipoleCovariance(window, bins, ells=(0, 2))(power)
     totals = {"disconnected alone": disconnected}
-    for label, options in (
-        ("default conventions", {}),
-        ("their own conventions", {"conventions": own}),
-        ("those, damped trispectrum", {"conventions": own, "trispectrum": "damped"}),
-        ("those, plain trispectrum", {"conventions": own, "trispectrum": True}),
-    ):
+    variants = {"default conventions": {}, "their own conventions": {"conventions": own}}
+    for form in TRISPECTRUM_CHOICES[1:]:
+        variants[f"those, trispectrum {form}"] = {"conventions": own, "trispectrum": form}
+    for label, options in variants.items():
         part = cd.AnalyticConnected(window, bins, inputs.linear("ngc_z3"), ells=(0, 2), **options)
         totals[label] = disconnected + part(**BIAS["ngc_z3"])
     for label, total in totals.items():
@@ -264,7 +274,7 @@ def speed(inputs):
     print("3 x 78 bins: CPU time of a build, and medians of interleaved calls")
     window, linear, bias = inputs.window("ngc_z3"), inputs.linear("ngc_z3"), BIAS["ngc_z3"]
     total = cd.MultipoleCovariance(window, FULL_BINS)(inputs.power("ngc_z3"))
-    for trispectrum in (False, True):
+    for trispectrum in (False, "damped", "response"):
         start = time.process_time()
         part = cd.AnalyticConnected(window, FULL_BINS, linear, trispectrum=trispectrum, cache=False)
         print(f"  trispectrum {trispectrum}: built in {time.process_time() - start:.1f} s")
@@ -285,7 +295,9 @@ def speed(inputs):
             )
 
 
-SECTIONS = {f.__name__: f for f in (reference, mocks, window_free, xi, shape, poisson, speed)}
+SECTIONS = {
+    f.__name__: f for f in (reference, surveys, mocks, window_free, xi, shape, poisson, speed)
+}
 
 
 def main():

@@ -138,7 +138,7 @@ def test_the_three_routes_agree(part, disconnected, b1, growth_rate, amplitude, 
     assert np.abs((quick - matrix) / scale).max() < 3e-3
 
 
-@pytest.mark.parametrize("trispectrum", [False, True])
+@pytest.mark.parametrize("trispectrum", [False, True, "response"])
 def test_another_linear_spectrum_is_followed(disconnected, trispectrum):
     # A tilt, and a stretch that moves the turnover and the wiggles.
     other = cd.LinearPower(LINEAR.k * 1.05, LINEAR.power * (LINEAR.k / 0.05) ** 0.15)
@@ -160,6 +160,77 @@ def test_damping_lowers_the_trispectrum_alone():
         assert damped[name][7, 19] == pytest.approx(expected * plain[name][7, 19], rel=0.01)
 
 
+def kaiser_power(b1, growth_rate):
+    f = growth_rate
+    factors = [b1**2 + 2 * b1 * f / 3 + f**2 / 5, 4 * b1 * f / 3 + 4 * f**2 / 7, 8 * f**2 / 35]
+    return cd.Power(LINEAR.k, np.outer(factors, LINEAR.power))
+
+
+@pytest.fixture(scope="module")
+def responding():
+    return build(trispectrum="response")
+
+
+@pytest.fixture(scope="module")
+def responding_box():
+    return build(BOX, trispectrum="response")
+
+
+def test_the_loop_is_the_variance_that_longer_shells_explain():
+    """Regress each fine bin on all longer ones, with the covariance of a box's linear power."""
+    bins = cd.Bins.linear(0.0, 0.2, 0.002)
+    terms = build(BOX, bins, trispectrum="response").terms(**GALAXIES)
+    gaussian = cd.DiagonalCovariance(BOX.volume, 0, bins, ells=ELLS)(kaiser_power(**GALAXIES))
+    is_longer = np.tile(np.tri(len(bins)) - np.eye(len(bins)) / 2, (2, 2))
+    cross = (terms["trispectrum_snake"] + terms["trispectrum_star"]) * is_longer
+    assert_close(terms["trispectrum_loop"], cross @ np.linalg.solve(gaussian, cross.T), 0.03)
+
+
+def test_the_loop_draws_on_modes_below_the_first_bin(responding):
+    cut = np.tile(BINS.lower > 0.095, 2)
+    whole = responding.terms(**GALAXIES)["trispectrum_loop"][np.ix_(cut, cut)]
+    alone = build(bins=BINS[10:], trispectrum="response").terms(**GALAXIES)["trispectrum_loop"]
+    assert_close(alone, whole, 0.02)
+
+
+def test_fingers_of_god_damp_the_response_to_long_modes_alone():
+    bins, edges = cd.Bins([0.05], [0.0501]), [0.8, 0.801]
+    damped, responding = (
+        build(bins=bins, mu_edges=edges, trispectrum=form).terms(**GALAXIES)
+        for form in ("damped", "response")
+    )
+    k = np.geomspace(1e-5, 100, 5000)
+    velocities = GALAXIES["growth_rate"] ** 2 * np.trapezoid(LINEAR(k), k) / (6 * np.pi**2)
+    factor = (1 + (0.05 * 0.8) ** 2 * velocities / 2) ** -2
+    for name in ("beat_coupling", "local_average", "local_average_noise", "shot_noise_power"):
+        expected = damped[name] * (factor**2 if name in ("beat_coupling", "local_average") else 1)
+        assert responding[name] == pytest.approx(expected, rel=1e-3), name
+
+
+@given(st.floats(0.5, 3), st.floats(0, 1.2), st.floats(0.01, 4))
+def test_the_loop_keeps_the_trispectrum_from_taking_all_the_variance(
+    responding_box, b1, growth_rate, amplitude
+):
+    terms = responding_box.terms(b1=b1, growth_rate=growth_rate, amplitude=amplitude)
+    gaussian = cd.DiagonalCovariance(BOX.volume, 0, BINS, ells=ELLS)(kaiser_power(b1, growth_rate))
+    connected = sum(term for name, term in terms.items() if name.startswith("trispectrum"))
+    assert eigvalsh(connected, amplitude**2 * gaussian)[0] > -1
+
+
+@pytest.mark.parametrize(
+    "change", [{}, {"amplitude": 1.3}, {"amplitude": 0.0}, {"b1": 0.0, "growth_rate": 0.0}]
+)
+def test_the_routes_to_the_response_form_agree(responding, disconnected, change):
+    given, quick = GALAXIES | change, disconnected.copy()
+    total = disconnected + responding(**given)
+    responding.add_to(quick, **given)
+    assert worst_ratio(quick, total) < 0.01
+    assert worst_ratio(disconnected + sum(responding.terms(**given).values()), total) < 1e-9
+    higher = cd.LinearPower(LINEAR.k, 2 * LINEAR.power)
+    given["amplitude"] = given.get("amplitude", 1) / 2
+    assert worst_ratio(disconnected + responding(linear=higher, **given), total) < 1e-6
+
+
 def test_the_amplitude_scales_the_linear_spectrum(part):
     higher = cd.LinearPower(LINEAR.k, 1.3 * LINEAR.power)
     assert_close(part(amplitude=1.3, **GALAXIES), build(linear=higher)(**GALAXIES), 1e-6)
@@ -178,6 +249,12 @@ def test_another_normalisation_rescales_everything(window):
     rescaled = build(window.for_estimator(normalisation=window.w0 / 1.1), conventions=conventions)
     expected = 1.1**2 * build(window, conventions=conventions)(**GALAXIES)
     assert_close(rescaled(**GALAXIES), expected, 1e-9)
+
+
+def test_the_loop_follows_the_normalisation_too(responding):
+    rescaled = build(WINDOW.for_estimator(normalisation=WINDOW.w0 / 1.1), trispectrum="response")
+    loops = [part.terms(**GALAXIES)["trispectrum_loop"] for part in (rescaled, responding)]
+    assert_close(loops[0], 1.1**2 * loops[1], 1e-9)
 
 
 def test_the_sums_and_the_table_agree_where_they_should():
@@ -267,7 +344,7 @@ def test_xi_gains_the_poisson_noise_of_its_excess_pairs():
         (lambda: build(PeriodicBox(0.0, 1.0)), "positive volume"),
         (lambda: build(1e9), "window of one tracer or a PeriodicBox"),
         (lambda: build(linear=toy_power()), "must be a LinearPower"),
-        (lambda: build(trispectrum="no"), "true, false or damped"),
+        (lambda: build(trispectrum="no"), "one of false, true, damped, response"),
         (lambda: build(ell_max=4), "give mu_edges too"),
         (lambda: build()(b1=np.nan, growth_rate=0.5), "b1 = nan"),
         (lambda: build()(amplitude=-1, **GALAXIES), "amplitude = -1"),
