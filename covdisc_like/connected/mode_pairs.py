@@ -55,25 +55,40 @@ def _arm(bias: Bias, mode: Mode, other: Mode, q: Mode) -> Polynomial:
     return z1(bias, mode) * z2(bias, -mode, q, other)
 
 
-# fmt: off
+def _shared_pair(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return z1(bias, q) * z1(bias, q)
+
+
+def _bispectrum_at_q(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return 4 * z1(bias, k1) * z1(bias, k2) * z2(bias, k1, k2, q)
+
+
+def _bispectrum_at_k2(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return 8 * z1(bias, q) * _arm(bias, k1, k2, q)
+
+
+def _snake_of_one_arm(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return 8 * _arm(bias, k1, k2, q) * _arm(bias, k1, k2, q)
+
+
+def _snake_of_both_arms(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return 8 * _arm(bias, k1, k2, q) * _arm(bias, k2, k1, q)
+
+
+def _star(bias: Bias, k1: Mode, k2: Mode, q: Mode) -> Polynomial:
+    return 12 * z1(bias, k1) * z1(bias, k1) * z1(bias, k2) * folded_z3(bias, k1, k2, q)
+
+
 SHOT_NOISE_PIECES = (
-    Piece("shot_noise_power", (0, 0), True, 3,
-           lambda bias, k1, k2, q: z1(bias, q) * z1(bias, q)),
-    Piece("shot_noise_bispectrum", (1, 1), False, 14,
-           lambda bias, k1, k2, q: 4 * z1(bias, k1) * z1(bias, k2) * z2(bias, k1, k2, q)),
-    Piece("shot_noise_bispectrum", (1, 0), True, 14,
-           lambda bias, k1, k2, q: 8 * z1(bias, q) * _arm(bias, k1, k2, q)),
+    Piece("shot_noise_power", (0, 0), True, 3, _shared_pair),
+    Piece("shot_noise_bispectrum", (1, 1), False, 14, _bispectrum_at_q),
+    Piece("shot_noise_bispectrum", (1, 0), True, 14, _bispectrum_at_k2),
 )
 TRISPECTRUM_PIECES = (
-    Piece("trispectrum_snake", (2, 0), True, 40,
-           lambda bias, k1, k2, q: 8 * _arm(bias, k1, k2, q) * _arm(bias, k1, k2, q)),
-    Piece("trispectrum_snake", (1, 1), True, 40,
-           lambda bias, k1, k2, q: 8 * _arm(bias, k1, k2, q) * _arm(bias, k2, k1, q)),
-    Piece("trispectrum_star", (2, 1), False, 43,
-           lambda bias, k1, k2, q: 12 * z1(bias, k1) * z1(bias, k1) * z1(bias, k2)
-           * folded_z3(bias, k1, k2, q)),
+    Piece("trispectrum_snake", (2, 0), True, 40, _snake_of_one_arm),
+    Piece("trispectrum_snake", (1, 1), True, 40, _snake_of_both_arms),
+    Piece("trispectrum_star", (2, 1), False, 43, _star),
 )
-# fmt: on
 
 
 def shape_functions(q: Array, nodes: Array) -> Array:

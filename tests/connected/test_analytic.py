@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -229,6 +230,12 @@ def test_the_routes_to_the_response_form_agree(responding, disconnected, change)
     higher = cd.LinearPower(LINEAR.k, 2 * LINEAR.power)
     given["amplitude"] = given.get("amplitude", 1) / 2
     assert worst_ratio(disconnected + responding(linear=higher, **given), total) < 1e-6
+
+
+def test_it_can_be_sent_to_another_process(responding):
+    assert np.array_equal(
+        pickle.loads(pickle.dumps(responding))(**GALAXIES), responding(**GALAXIES)
+    )
 
 
 def test_the_amplitude_scales_the_linear_spectrum(part):
