@@ -76,13 +76,16 @@ def refresh(folder):
         info = shipped_input("boss_dr12_xi", model=model, **options)
         core = get_model(info).likelihood[NAME].core
         power = patchy(core.response.k, core.response.ells)
-        call = partial(core.analytic.for_refreshes().gaussian, power)
+        call = partial(core.refreshed, power, None)
         (seconds,) = median_seconds(call, rounds=10, repeat=5)
         results[f"xi_{model}_refresh_seconds"] = seconds
         results[f"xi_{model}_refresh_speed_up"] = results["xi_one_off_seconds"] / seconds
     # On one grid, since the table's own rows hold the noise of the mocks.
     k, ells = core.response.longer_k, core.response.ells
-    kernel, gridded = core.sample.xi_kernel(k, ells, diagonal=False), cd.Power(k, patchy(k))
+    kernel, gridded = (
+        core.sample.transform.kernel_on(k, ells, diagonal=False),
+        cd.Power(k, patchy(k)),
+    )
     ratios = eigvalsh(kernel(gridded(k, ells)), core.sample.covariance(gridded))
     return results | {"xi_kernel_error": float(np.abs(ratios - 1).max())}
 
@@ -115,10 +118,10 @@ def linear_shape_error():
     """The covariance for the mocks' power with `covariance_k_max: 0.1`, over that without."""
     core = get_model(shipped_input("boss_dr12_xi", connected=None)).likelihood[NAME].core
     response, k, results = core.response, core.response.longer_k, {}
-    kernel = core.sample.xi_kernel(k, response.ells, diagonal=False)
+    kernel = core.sample.transform.kernel_on(k, response.ells, diagonal=False)
     for sample in ("ngc_z1", "ngc_z3"):
         table = cd.read_power(Path(os.environ["COVDISC_DATA"], sample, "patchy_extended_power.txt"))
-        shaped = core.analytic(table(response.k, response.ells))
+        shaped = core.covariance(table(response.k, response.ells))
         whole = kernel(table(k, response.ells)) / core.sample.area_factor
         variances = shaped.diagonal() / whole.diagonal()
         results[f"linear shape, {sample}"] = {

@@ -76,10 +76,10 @@ def write_data(folder):
 def refresh(folder, **options):
     core = get_model(cobaya_input(folder, **options)).likelihood[NAME].core
     point = core.evaluate(TRUTH | {"bao_damping": 1.0})
-    matrix = core.analytic(point.power)
+    matrix = core.covariance(point.power)
     whole, exact, cholesky = seconds(
-        partial(core.analytic.for_refreshes().gaussian, point.power, point.theory),
-        partial(core.analytic.gaussian, point.power, point.theory),
+        partial(core.refreshed, point.power, point.theory),
+        partial(core.gaussian, point.power, point.theory, core.covariance),
         partial(dpotrf, matrix.T, lower=1, clean=0),
     )
     return {

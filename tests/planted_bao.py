@@ -1,6 +1,5 @@
 """Synthetic spectra with known alphas, and a broadband that is not the bao model's."""
 
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -8,7 +7,6 @@ from quickstart import DATA
 from scipy.special import eval_legendre
 
 import covdisc_like as cd
-from covdisc_like.inference.analytic import AnalyticPowerCovariance
 from covdisc_like.inference.fit import iterate, whitened
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.minimise import Objective
@@ -85,11 +83,9 @@ def noisy_fits(options, noises):
         pulls = (point - mean) / width
         return pulls @ pulls / 2 - latest[0].loglike, np.append(whitened(latest[0]), pulls)
 
-    exact, first = core.response, core.initial.matrix
-    response = replace(exact, data=exact.data.copy())
-    core.analytic = AnalyticPowerCovariance(core.options, response)
-    core.initial = type(core.initial).factorise(response, first.copy())
+    exact, first = core.block.data.copy(), core.covariance.first_power
     for noise in noises:
-        response.data[:] = exact.data + noise
+        core.block.data[:] = exact + noise
+        core.initial = core.positive_gaussian(first)
         fits = iterate([core], Objective(evaluate, lower, upper, steps), latest.copy, [start])
         yield next(islice(fits, 1, None)).minimum, lambda point: evaluate(point)[0]

@@ -7,6 +7,7 @@ from covdisc_like.cli.options import flag
 from covdisc_like.connected.conventions import (
     NORMALISATION_SOURCES,
     SHOT_NOISE_SOURCES,
+    TRISPECTRUM_CHOICES,
     EstimatorConventions,
 )
 from covdisc_like.errors import InputError
@@ -43,15 +44,17 @@ def add_connected(parser: argparse.ArgumentParser, *, help: str | None = None) -
     group.add_argument(
         "--normalisation-from",
         metavar="SOURCE",
-        help=f"what it divides by: {', '.join(NORMALISATION_SOURCES)}; default: randoms",
+        help=f"what it divides by: {', '.join(NORMALISATION_SOURCES)}; default: as the data's "
+        "file implies, or else randoms",
     )
     group.add_argument(
         "--trispectrum",
         nargs="?",
-        choices=["damped"],
+        choices=[choice for choice in TRISPECTRUM_CHOICES if isinstance(choice, str)],
         const=True,
         default=False,
-        help="add the tree-level trispectrum, as it is or damped by random velocities",
+        help="add the tree-level trispectrum: as it is, damped by random velocities, or in the "
+        "form response, which is closest to mocks",
     )
 
 

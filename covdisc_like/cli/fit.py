@@ -60,8 +60,8 @@ def _fit(args: argparse.Namespace) -> int:
     write_fit(args.output, fit, plots=not args.no_plots, overwrite=args.force)
     _print_parameters(fit)
     print(
-        f"chi2 = {fit.chi2:.2f} for {fit.n_data} points and {fit.degrees_of_freedom:.1f} degrees of "
-        f"freedom: the probability to exceed it is {fit.probability_to_exceed:.2g}.\n"
+        f"chi2 = {fit.chi2:.2f} for {fit.n_data} points and {fit.degrees_of_freedom:.1f} degrees "
+        f"of freedom: the probability to exceed it is {fit.probability_to_exceed:.2g}.\n"
         f"The results are in {args.output}."
     )
     if fit.converged:

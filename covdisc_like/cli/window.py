@@ -15,11 +15,11 @@ from covdisc_like.cli.randoms_options import (
 )
 from covdisc_like.errors import InputError
 from covdisc_like.forecasts.randoms import CONTENT
-from covdisc_like.models.template import USUAL_OMEGA_M
 from covdisc_like.io.files import container
 from covdisc_like.io.paths import resolve_path
 from covdisc_like.io.stored.any_window import describe, write_any_window
 from covdisc_like.io.text.table import read_table_chunks
+from covdisc_like.models.template import USUAL_OMEGA_M
 from covdisc_like.window.counting.binning import LINES_OF_SIGHT
 from covdisc_like.window.counting.catalogue import NoisyField, Tracer
 from covdisc_like.window.measure import (

@@ -59,7 +59,9 @@ class Layout:
 
     @classmethod
     def of_blocks(cls, blocks: Sequence[int], bins: Bins, quantity: str) -> Self:
-        return cls(Multipoles(tuple(blocks)), bins, np.full((len(blocks), len(bins)), True), quantity)
+        return cls(
+            Multipoles(tuple(blocks)), bins, np.full((len(blocks), len(bins)), True), quantity
+        )
 
     def __len__(self) -> int:
         return int(self.used.sum())
@@ -114,7 +116,7 @@ class Layout:
 
     def trimmed(self) -> Self:
         """The same points, on the smallest grid that a covariance can be computed for."""
-        angles, columns = self.angles.only(self.used.any(axis=1)), self.used.any(axis=0)
+        angles, columns = self.angles.only(self.used.sum(axis=1) > 0), self.used.any(axis=0)
         check_matrix_size(columns.sum(), len(angles.components))
         used = self.used[np.ix_(np.isin(self.components, angles.components), columns)]
         return replace(self, angles=angles, bins=self.bins[columns], used=used)

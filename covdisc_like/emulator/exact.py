@@ -21,7 +21,8 @@ from covdisc_like.io.paths import PathLike
 from covdisc_like.models.base import Geometry
 from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.tasks.fit import load_model, own_likelihoods
+from covdisc_like.tasks.cobaya_input import own_likelihoods
+from covdisc_like.tasks.fit import load_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,7 @@ class ExactInput:
             return None
         states = [self.model.provider.get_result(name) for name in self.samples]
         projected = [
-            core.projected(Cosmology(state.linear, state.geometry))
+            core.block.projected(Cosmology(state.linear, state.geometry))
             for core, state in zip(self.samples.values(), states, strict=True)
         ]
         outputs: dict[str, Any] = {}

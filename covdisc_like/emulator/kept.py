@@ -9,7 +9,7 @@ import numpy as np
 from cobaya.theories.classy import classy
 
 from covdisc_like.emulator.exact import ExactInput
-from covdisc_like.errors import InputError
+from covdisc_like.errors import InputError, without_log
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.tasks.cobaya_input import build_model
 
@@ -48,18 +48,14 @@ def _unread_by_class(exact: ExactInput, kept: dict[str, Any], point: Array) -> l
         "likelihood": others | {"one": None},  # that one takes the parameters of the direct fits
         "params": {name: float(inputs[name]) for name in exact.model.input_params},
     }
-    earlier = logging.root.manager.disable
-    logging.disable(logging.ERROR)
     try:
-        build_model(info | trial | {"prior": None, "stop_at_error": True}, None).loglikes(
-            np.empty(0)
-        )
+        with without_log(logging.ERROR):
+            model = build_model(info | trial | {"prior": None, "stop_at_error": True}, None)
+            model.loglikes(np.empty(0))
     except Exception as error:  # its class is CLASS's own
         if not (unread := _UNREAD.search(str(error))):
             raise InputError(f"CLASS fails without the direct fits: {error}") from error
         return unread[1].split(", ")
-    finally:
-        logging.disable(earlier)
     return []
 
 

@@ -100,5 +100,5 @@ def _input_key(exact: ExactInput, source: Path) -> str:
             parts.append(np.fromfile(path, dtype=np.uint8))
     for core in exact.samples.values():
         probe = Cosmology(read_template(z=0.5, cache=core.options.cache), Geometry(0.8, 1.02, 0.99))
-        parts.append(flattened(core.projected(probe)).astype(np.float32))
+        parts.append(flattened(core.block.projected(probe)).astype(np.float32))
     return content_key(parts)

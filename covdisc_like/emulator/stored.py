@@ -74,7 +74,7 @@ class StoredEmulator:
                 if value != facts[option]:
                     was = "other points" if option == "data" else f"{option} = {facts[option]}"
                     raise InputError(f"{_sample_names([name])} had {was}")
-            examples[name] = samples[name].projected(self.reference.cosmology(index))
+            examples[name] = samples[name].block.projected(self.reference.cosmology(index))
         projected = list(examples.values())
         if skeleton(projected) != self.reference.skeleton or not np.allclose(
             flattened(projected),
@@ -117,7 +117,7 @@ def _sample_facts(core: SampleLikelihood) -> dict[str, Any]:
         "z": options.z,
         "fiducial_omega_m": options.fiducial_omega_m,
         "model": options.model,
-        "data": content_key([core.response.data.astype(np.float32)]),
+        "data": content_key([core.block.data.astype(np.float32)]),
     }
 
 

@@ -42,12 +42,12 @@ class TermKinds:
         places, needs_geometry = [], []
         for index, core in enumerate(samples):
             cosmology = point.cosmology(index)
-            plain = flattened(core.projected(cosmology))
-            raised = flattened(core.projected(point.cosmology(index, _PROBE_AMPLITUDE)))
+            plain = flattened(core.block.projected(cosmology))
+            raised = flattened(core.block.projected(point.cosmology(index, _PROBE_AMPLITUDE)))
             misses = np.abs(raised - plain * _PROBE_AMPLITUDE ** _POWERS[:, None])
             places.append(index * _POWERS.size + misses.argmin(axis=0))
             geometry = Geometry(*(_PROBE_GEOMETRY * cosmology.geometry).tolist())
-            moved = flattened(core.projected(cosmology._replace(geometry=geometry)))
+            moved = flattened(core.block.projected(cosmology._replace(geometry=geometry)))
             needs_geometry.append(moved != plain)
         return cls(np.concatenate(places), np.concatenate(needs_geometry))
 

@@ -11,6 +11,7 @@ from covdisc_like.emulator.posterior import EmulatedPosterior
 from covdisc_like.emulator.region import NEAR_EDGE, Region
 from covdisc_like.emulator.surrogate import Predictor, Surrogate, TermKinds
 from covdisc_like.errors import InputError
+from covdisc_like.inference.theory import slow_state
 from covdisc_like.numerics.arrays import Array
 
 # In each round, this many fresh points are drawn from the posterior,
@@ -71,7 +72,7 @@ def rounds(exact: ExactInput, store: PointStore, reach: float) -> Iterator[Round
             f"{exact.described(store.failures[0])}. Exclude those with a prior."
         )
     examples = {
-        name: core.projected(reference.cosmology(index))
+        name: core.block.projected(reference.cosmology(index))
         for index, (name, core) in enumerate(exact.samples.items())
     }
     kinds = TermKinds.probed(list(exact.samples.values()), reference)
@@ -138,9 +139,11 @@ def _hold_covariances(exact: ExactInput, peak: Peak, reference: ExactPoint) -> N
     """Give each direct fit the covariance of the peak."""
     inputs = exact.model.parameterization.to_input(peak.point)
     for index, core in enumerate(exact.samples.values()):
-        if core.analytic and core.options.update_every:
-            at_peak = core.evaluate(inputs, core.tabulated(reference.cosmology(index)))
-            core.held = core.analytic.positive_gaussian(at_peak.power, at_peak.theory)
+        if core.covariance.follows_model and core.options.update_every:
+            at_peak = core.evaluate(
+                inputs, slow_state(core.parameters.model, *reference.cosmology(index))
+            )
+            core.held = core.positive_gaussian(at_peak.power, at_peak.theory)
 
 
 def _distinct(chain: Array, count: int) -> Array:

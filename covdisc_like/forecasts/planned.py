@@ -10,7 +10,6 @@ import numpy as np
 
 from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.data.measurement import Measurement
-from covdisc_like.io.values import measurement_columns
 from covdisc_like.errors import InputError
 from covdisc_like.forecasts.randoms import USUAL_ALPHA, make_randoms
 from covdisc_like.inference.options import Options, XiOptions
@@ -18,6 +17,7 @@ from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.io.files import naming
 from covdisc_like.io.stored.window import write_window
 from covdisc_like.io.text.table import write_table
+from covdisc_like.io.values import measurement_columns
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.typed import is_number, unquoted
 from covdisc_like.window.measure import measure_window
@@ -54,7 +54,9 @@ class PlannedSample:
         checked = _checked_options(given, kind)
         bins, quantity = checked.bins(checked.edges_options[0]), XI if kind is XiOptions else POWER
         assert bins is not None
-        layout = Layout.of(bins, ells=checked.data_ells, mu_edges=checked.mu_edges, quantity=quantity)
+        layout = Layout.of(
+            bins, ells=checked.data_ells, mu_edges=checked.mu_edges, quantity=quantity
+        )
         grid = layout.within(getattr(checked, f"{kind.variable}_range"), bins.centres).trimmed()
         window = None
         if "survey" in given:
@@ -79,7 +81,13 @@ class PlannedSample:
         grid, kept = self.grid, np.full(len(self.grid.bins), True)
         ells = grid.components if grid.has_multipoles else ()
         return Measurement(
-            grid.bins, grid.bins.centres, self.values, kept, ells, grid.mu_edges, quantity=grid.quantity
+            grid.bins,
+            grid.bins.centres,
+            self.values,
+            kept,
+            ells,
+            grid.mu_edges,
+            quantity=grid.quantity,
         )
 
     def write(self, data: Path, window: Path | None = None, *, overwrite: bool) -> dict[str, Any]:

@@ -18,7 +18,7 @@ _SAFE_SHARE = 0.6
 class Covariance(ABC):
     """A function of a row of a block's terms, its `power`, and of the linear `theory` behind that.
 
-    A chain starts from `first_power`. `failure` is the message for one that is not positive definite.
+    A chain starts from `first_power`. `failure` is the error if it is not positive definite.
     """
 
     follows_model = True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covdisc_like.inference.likelihood import Evaluation, BlockLikelihood
+from covdisc_like.inference.likelihood import BlockLikelihood, Evaluation
 from covdisc_like.inference.minimise import Minimum, Objective, minimise
 from covdisc_like.numerics.arrays import Array
 

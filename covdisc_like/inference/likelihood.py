@@ -71,7 +71,9 @@ class BlockLikelihood:
         self.initial = self.positive_gaussian(covariance.first_power)
         if self.block.pulls:
             self.initial.for_many_marginals()
-        follows = covariance.follows_model and update_every and (update_every == 1 or max_refreshes != 0)
+        follows = (
+            covariance.follows_model and update_every and (update_every == 1 or max_refreshes != 0)
+        )
         self.held: Gaussian | None = None if follows else self.initial
         self.refresher: Refresher | None = None
         if follows and update_every > 1:
@@ -104,13 +106,18 @@ class BlockLikelihood:
             self._reject(params)
             return Evaluation(-inf, terms, comparison, gaussian)
         self._ever_finite = True
-        deviance = self.covariance.deviance(comparison.misfit + comparison.ln_volume, gaussian.ln_det)
+        deviance = self.covariance.deviance(
+            comparison.misfit + comparison.ln_volume, gaussian.ln_det
+        )
         return Evaluation(offset - deviance / 2, terms, comparison, gaussian, theory)
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""
         comparison, (chi2, ln_det) = evaluation.comparison, self._diagnostics
-        derived, pulls = {chi2: comparison.chi2, ln_det: evaluation.gaussian.ln_det}, comparison.pulls
+        derived, pulls = (
+            {chi2: comparison.chi2, ln_det: evaluation.gaussian.ln_det},
+            comparison.pulls,
+        )
         # A failed point has no pulls, and the sampler never reads its derived values.
         if pulls.size:
             if self._draws:
@@ -132,7 +139,9 @@ class BlockLikelihood:
         """The same in the faster form, which only a chain takes the time to set up."""
         return self.gaussian(power, theory, self._for_refreshes)
 
-    def positive_gaussian(self, power: Array, theory: Any = None, *, diagonal: bool = False) -> Gaussian:
+    def positive_gaussian(
+        self, power: Array, theory: Any = None, *, diagonal: bool = False
+    ) -> Gaussian:
         """The same with its guard, or else an error. `diagonal` asks for the diagonal limit."""
         covariance = self.covariance.diagonal_limit() if diagonal else self.covariance
         gaussian = Gaussian.factorise(self.block, covariance.guarded(power, theory))
@@ -201,7 +210,7 @@ class SampleLikelihood(BlockLikelihood):
 
 
 def limit_blas_threads(count: int | None) -> None:
-    """Unless the environment has set them. The matrices are small, so more only make ranks fight."""
+    """Unless the environment has. The matrices are small, so more only make ranks fight."""
     if count is not None and not any(map(os.environ.get, _OWN_THREAD_SETTINGS)):
         from threadpoolctl import threadpool_limits
 

@@ -8,8 +8,6 @@ from dataclasses import dataclass, fields, replace
 from math import inf
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
@@ -54,8 +52,14 @@ _UNQUOTED: _Rules = {
         lambda x: isinstance(x, bool | str) and x in TRISPECTRUM_CHOICES,
         f"one of {', '.join(map(str, TRISPECTRUM_CHOICES)).lower()}",
     ),
-    "mu_edges covariance_ells k_edges s_edges covariance_k_edges covariance_s_edges": (is_list, "a list"),
-    "data_ells": (lambda x: is_list(x) and all(map(is_whole, x)), "a list of multipoles, such as [0, 2, 4]"),
+    "mu_edges covariance_ells k_edges s_edges covariance_k_edges covariance_s_edges": (
+        is_list,
+        "a list",
+    ),
+    "data_ells": (
+        lambda x: is_list(x) and all(map(is_whole, x)),
+        "a list of multipoles, such as [0, 2, 4]",
+    ),
 }
 _AS_WRITTEN: _Rules = {
     "data_columns": (
@@ -70,7 +74,10 @@ _AS_WRITTEN: _Rules = {
     "model_options": (lambda x: isinstance(x, Mapping), "a mapping"),
     "cache": (lambda x: isinstance(x, bool | str | os.PathLike), "a folder or false"),
     **{
-        name: (lambda x, choices=choices: isinstance(x, str) and x in choices, f"one of {', '.join(choices)}")  # type: ignore[misc]
+        name: (
+            lambda x, choices=choices: isinstance(x, str) and x in choices,
+            f"one of {', '.join(choices)}",
+        )
         for name, choices in _CHOICES.items()
     },
 }
@@ -216,7 +223,9 @@ class Options:
         return replace(sample, given_covariance=file)
 
     def read_fiducial(self) -> Fiducial:
-        template = as_file(self.template, what="`template`") if is_array(self.template) else self.template
+        template = (
+            as_file(self.template, what="`template`") if is_array(self.template) else self.template
+        )
         return Fiducial(self.z or 0.0, self.fiducial_omega_m, template, self.cache)
 
     def bins(self, name: str) -> Bins | None:
@@ -236,7 +245,7 @@ class Options:
     @property
     def model_traits(self) -> type[Model]:
         """An external model has the defaults of the base class."""
-        return self.model_class or Model  # type: ignore[type-abstract]
+        return self.model_class or Model
 
     @property
     def inert_parameters(self) -> Collection[str]:
@@ -358,7 +367,10 @@ class XiOptions(Options):
 
     measured, variable, needs_bias = "correlation function", "s", False
     foreign: ClassVar[Mapping[str, str]] = {
-        **{name: f"use `{name.replace('k_', 's_')}`" for name in ("k_range", "k_edges", "covariance_k_edges")},
+        **{
+            name: f"use `{name.replace('k_', 's_')}`"
+            for name in ("k_range", "k_edges", "covariance_k_edges")
+        },
         **dict.fromkeys(
             ("window_matrix", "normalisation", "rescaled"),
             "the Landy-Szalay ratio divides out the window and its normalisation",

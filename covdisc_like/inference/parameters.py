@@ -18,7 +18,7 @@ class ParameterSet:
     """A model's parameters, sorted into those sampled or fixed and those marginalised.
 
     `names` maps each input's name in the sampler to its name in the model. `defaults` holds the
-    priors of the inputs, and `marginalised` the rest, by sampler name. An external function's inputs
+    priors of the inputs, and `marginalised` the rest, by sampler name. An external function's
     have no priors. Linear parameters among the names that will be `given` are inputs in any case.
     """
 
@@ -30,7 +30,9 @@ class ParameterSet:
             _check_standard_ruler(options)
         linear = {n: p for n, p in _marginalised(options, own).items() if prefix + n not in given}
         self.marginalised = _prefixed(linear, prefix)
-        own |= {n: Parameter(own[n].value, own[n].latex) for n in own.keys() & options.inert_parameters}
+        own |= {
+            n: Parameter(own[n].value, own[n].latex) for n in own.keys() & options.inert_parameters
+        }
         own = {name: parameter for name, parameter in own.items() if name not in linear}
         template = {}
         if self.model and options.fit == "template":

@@ -6,9 +6,17 @@ from typing import Any
 
 from covdisc_like.errors import InputError
 from covdisc_like.inference.block import Block, Factors
+from covdisc_like.inference.cosmology import Cosmology
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
-from covdisc_like.inference.theory import ExternalPower, LinearTheory, ModelPower, is_steep, k_limit
+from covdisc_like.inference.theory import (
+    ExternalPower,
+    LinearTheory,
+    ModelPower,
+    is_steep,
+    k_limit,
+    slow_state,
+)
 from covdisc_like.limits import check_multipole
 from covdisc_like.models.base import Parameter
 from covdisc_like.numerics.arrays import Array
@@ -16,13 +24,16 @@ from covdisc_like.numerics.legendre import even_ells
 
 
 class SampleBlock(Block):
-    """`external` stands in for the function of `model: external`, when a sampler supplies the power.
+    """`external` stands in for the function of `model: external`, if a sampler supplies the power.
 
     Linear parameters among the names that will be `given` are not integrated out.
     """
 
     def __init__(
-        self, options: Options, external: Callable[..., Any] | None = None, given: Collection[str] = ()
+        self,
+        options: Options,
+        external: Callable[..., Any] | None = None,
+        given: Collection[str] = (),
     ) -> None:
         self.options = options
         self.parameters = parameters = ParameterSet(options, given)
@@ -31,7 +42,9 @@ class SampleBlock(Block):
         if not (parameters.model or self._function):
             raise InputError("`model: external` needs `model_options: {function: ...}` here.")
         steep = is_steep(options, parameters, self.fiducial)
-        self.response = self.sample.transform.response(self._ells(), k_limit(options), is_steep=steep)
+        self.response = self.sample.transform.response(
+            self._ells(), k_limit(options), is_steep=steep
+        )
         self.power = self.power_on(self.response.k)
 
         self.data, self.matrix = self.sample.data, self.response.matrix
@@ -48,8 +61,14 @@ class SampleBlock(Block):
             return ModelPower(*parts, self.parameters, self.sample.layout)
         return ExternalPower(*parts, self._function)
 
+    def projected(self, cosmology: Cosmology) -> Any:
+        """What the model's `project` returns for this cosmology: what an emulator learns."""
+        assert isinstance(self.power, ModelPower)
+        state = slow_state(self.parameters.model, *cosmology)
+        return self.power.project(state.tables, state.geometry)
+
     def values(self, params: Mapping[str, float]) -> dict[str, float]:
-        """Its own parameters under the model's names, as floats: NumPy's are slower to work with."""
+        """Its own parameters under the model's names, as floats: NumPy's are slower."""
         names = self.parameters.names
         return {names[name]: float(value) for name, value in params.items() if name in names}
 

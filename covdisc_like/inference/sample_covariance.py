@@ -57,13 +57,14 @@ class Disconnected(Covariance):
         self._to_angles = legendre.T.copy()
         self._to_multipoles = (2 * np.c_[list(ells)] + 1) * legendre * weights[mu > 0]
 
-        layout, has_file = sample.transform.grid, sample.measurement.file_layout  # type: ignore[union-attr]
+        grid, x = sample.transform.grid, sample.layout.variable
+        has_rows = sample.measurement and sample.measurement.file_layout
         self.failure = (
             "The analytic covariance is not positive definite. Either the bins (the narrowest is "
-            f"{layout.bins.widths.min():g} in {layout.variable}) are finer than the survey resolves: "
-            f"{'set `rebin`' if has_file else f'widen those of `{layout.variable}_edges`'}, or use "
-            "fewer multipoles. Or the window is too noisy, or stops too soon in s or in ell: measure "
-            "it with `covdisc window`, to ell = 10 or more."
+            f"{grid.bins.widths.min():g} in {x}) are finer than the survey resolves: "
+            f"{'set `rebin`' if has_rows else f'widen those of `{x}_edges`'}, or use fewer "
+            "multipoles. Or the window is too noisy, or stops too soon in s or in ell: measure it "
+            "with `covdisc window`, to ell = 10 or more."
         )
 
     def __call__(self, power: Array, theory: Any = None) -> Array:
@@ -147,7 +148,9 @@ def _stored_part(block: SampleBlock, first: Array | None) -> Covariance:
     if is_array(part):
         used = sample.transform.grid.used.ravel()
         matrix = np.zeros((used.size, used.size))
-        matrix[np.ix_(used, used)] = sample.read_covariance(as_file(part, what="`connected`", is_matrix=True))
+        matrix[np.ix_(used, used)] = sample.read_covariance(
+            as_file(part, what="`connected`", is_matrix=True)
+        )
         return Fixed(matrix)
     is_read = isinstance(part, ConnectedCovariance)
     source = "`connected`" if is_read else as_file(part, what="`connected` (analytic, or a file)")
@@ -196,7 +199,9 @@ def first_power(block: SampleBlock) -> Array:
 
     shapes, size = transform.smooth_shapes(response.k, response.ells)
     points, rows = block.sample.points, np.eye(len(response.ells))
-    terms = np.array([np.outer(row, shape) for row, own in zip(rows, shapes, strict=False) for shape in own])
+    terms = np.array(
+        [np.outer(row, shape) for row, own in zip(rows, shapes, strict=False) for shape in own]
+    )
     # Counting modes, or pairs, is close enough to weight this fit.
     inverse_error = points.centres * np.sqrt(points.upper - points.lower) / size
     design = (terms.reshape(len(terms), -1) @ response.matrix).T * inverse_error[:, None]

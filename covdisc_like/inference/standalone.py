@@ -28,7 +28,7 @@ class Likelihood:
     Parameters
     ----------
     **options : keyword arguments
-        Those of `PowerMultipoles`. In place of a file, each takes what its reader returns, or arrays.
+        Those of `PowerMultipoles`. For a file, give its name, what its reader returns, or arrays.
 
     Attributes
     ----------
@@ -45,7 +45,9 @@ class Likelihood:
     def __init__(self, **options: Any) -> None:
         self._core = SampleLikelihood(self._options.from_mapping(options))
         self.parameters: dict[str, Parameter] = dict(self._core.block.priors)
-        self.sampled = [n for n, p in self.parameters.items() if p.uniform or p.gaussian or isnan(p.value)]
+        self.sampled = [
+            n for n, p in self.parameters.items() if p.uniform or p.gaussian or isnan(p.value)
+        ]
         self.sample: Sample = self._core.sample
         self._fixed = {n: p.value for n, p in self.parameters.items() if n not in self.sampled}
 
@@ -83,7 +85,9 @@ class Likelihood:
 
     def _evaluate(self, params: Point, cosmology: Cosmology) -> Evaluation:
         if (cosmology is None) == (self._core.options.fit == "direct"):
-            raise InputError("`fit: direct` needs the `cosmology` at every call, and only it takes one.")
+            raise InputError(
+                "`fit: direct` needs the `cosmology` at every call, and only it takes one."
+            )
         slow = cosmology and slow_state(self._core.parameters.model, *cosmology)
         return self._core.evaluate(self._completed(params), slow, pure=True)
 
@@ -94,8 +98,12 @@ class Likelihood:
             params = dict(zip(self.sampled, params, strict=True))
         for name in params.keys() - self.parameters.keys() - {*self._core.block.optional}:
             if name in self._core.block.marginalised:
-                raise InputError(f"{name} is integrated out. To set it, leave it out of `marginalise`.")
-            raise InputError(f"There is no parameter {name}. There are: {', '.join(self.parameters)}.")
+                raise InputError(
+                    f"{name} is integrated out. To set it, leave it out of `marginalise`."
+                )
+            raise InputError(
+                f"There is no parameter {name}. There are: {', '.join(self.parameters)}."
+            )
         if missing := [name for name in self.sampled if name not in params]:
             raise InputError(f"The parameters {', '.join(missing)} need values.")
         return {**self._fixed, **params}

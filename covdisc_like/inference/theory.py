@@ -9,15 +9,14 @@ import numpy as np
 
 from covdisc_like.data.layout import Layout
 from covdisc_like.errors import InputError
-from covdisc_like.inference.broadband import broadband_terms
 from covdisc_like.inference.block import Factors
+from covdisc_like.inference.broadband import broadband_terms
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.base import Geometry, Model
 from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.linear import LinearPower, sharing_loops
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.data.layout import Layout
 from covdisc_like.typed import is_number, unquoted
 
 _EXTERNAL_K_LIMIT = 1.0
@@ -74,7 +73,7 @@ def shared_tables(model: type[Model], linear: LinearPower) -> Any:
 def slow_state(
     model: Any, linear: LinearPower, geometry: Geometry, first: LinearPower | None = None
 ) -> SlowState:
-    """`first` is another sample's spectrum in the same cosmology, whose loops may serve this one."""
+    """`first` is another sample's spectrum in this cosmology, whose loops may serve this one."""
     linear = linear if first is None else sharing_loops(linear, first)
     return SlowState(shared_tables(model, linear), geometry, linear)
 
@@ -225,7 +224,10 @@ class ExternalPower:
 
     def offers_bias(self) -> bool:
         """`model_options` gives b1 and f, each as a number or as the name of an argument."""
-        settings = {"growth_rate": self._fiducial.growth_rate, **(self._options.model_options or {})}
+        settings = {
+            "growth_rate": self._fiducial.growth_rate,
+            **(self._options.model_options or {}),
+        }
         if "b1" not in settings and not self._options.needs_bias:
             return False
         arguments = list(inspect.signature(self._function).parameters.values())[2:]
@@ -243,7 +245,8 @@ class ExternalPower:
         return True
 
     def theory(self, values: Mapping[str, float], slow: Any) -> LinearTheory:
-        return LinearTheory(*(values.get(name, otherwise) for name, otherwise in self._sources))
+        b1, f = (values.get(name, otherwise) for name, otherwise in self._sources)
+        return LinearTheory(b1, f)
 
 
 def _model_settings(options: Options, model: type[Model]) -> dict[str, Any]:

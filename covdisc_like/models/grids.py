@@ -1,4 +1,4 @@
-"""The wavenumbers, in h/Mpc, at which a likelihood asks for its model; and what lies beyond them."""
+"""The wavenumbers, in h/Mpc, at which a likelihood asks for its model, and what lies beyond."""
 
 import numpy as np
 

@@ -158,7 +158,9 @@ def stated_redshift(table: Table) -> float | None:
     """That of the header's entry `z`, or else the one that its other lines mention."""
     if (entry := table.number("z", "redshift")) is not None:
         return entry
-    mentioned = {float(z) for line in table.comments.values() for z in _REDSHIFT_IN_PROSE.findall(line)}
+    mentioned = {
+        float(z) for line in table.comments.values() for z in _REDSHIFT_IN_PROSE.findall(line)
+    }
     if len(mentioned) > 1:
         log.warning(
             "%s mentions the redshifts %s, and is taken to be at the sample's. If it is not, add "

@@ -150,7 +150,10 @@ def match_window(
         noise_ratio = shot_noise and window.shot_noise / shot_noise
         w0 = _chosen_normalisation(window.w0, normalisation, in_header, noise_ratio)
         # The window's shot noise is S0 / W0, with either W0.
-        if noise_ratio and min(abs(noise_ratio * r - 1) for r in (1, window.w0 / w0)) > _SHOT_NOISE_NOTICE:
+        if (
+            noise_ratio
+            and min(abs(noise_ratio * r - 1) for r in (1, window.w0 / w0)) > _SHOT_NOISE_NOTICE
+        ):
             log.warning(
                 f"The data's shot noise, {shot_noise:g}, is far from the window's, "
                 f"{window.shot_noise:g}. Using the data's. Is the window that of this sample?"

@@ -68,7 +68,7 @@ class MatrixFile:
         return []
 
     def is_ordered_by_bin(self, count: int) -> bool:
-        """Whether rows `count` apart are more alike than neighbours, as if components took turns."""
+        """Whether rows `count` apart are more alike than neighbours, as if blocks took turns."""
         if count < 2 or len(self.matrix) < count * max(2 * count, _FEWEST_TURNS):
             return False
         sigma = np.sqrt(self.matrix.diagonal())

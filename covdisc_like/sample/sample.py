@@ -207,7 +207,7 @@ class Sample:
             Where the estimator takes its shot noise and its normalisation from. By default, as the
             data's file implies.
         trispectrum : bool or str
-            True or "damped" adds the tree-level trispectrum, as in `AnalyticConnected`.
+            True, "damped" or "response" adds the trispectrum, as in `AnalyticConnected`.
         stored : ConnectedCovariance, optional
             A part that was fitted to mocks.
         power : Power, optional

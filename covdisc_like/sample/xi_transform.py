@@ -100,7 +100,7 @@ class XiTransform(Transform):
 
     def kernel_on(self, k: Array, ells: tuple[int, ...], *, diagonal: bool) -> XiKernel:
         survey = self.survey.for_kernel() or self.survey.box()
-        options = self.grid.angles.arguments | {"equations": self.equations, "cache": self.cache}
+        options = dict(self.grid.angles.arguments, equations=self.equations, cache=self.cache)
         return XiKernel(survey, self.grid.bins, k, ells, diagonal=diagonal, **options)
 
     def analytic_part(self, linear: LinearPower, power: Power | None, **options: Any) -> Any:
@@ -119,7 +119,10 @@ class XiTransform(Transform):
         window = self.survey.for_kernel()
         if window is None or power is None:
             raise InputError("The connected part of ξ needs a `window` and the `power`.")
-        windows, filters = as_tracer_windows(window, "3d"), filters_for(**self.grid.angles.arguments)
+        windows, filters = (
+            as_tracer_windows(window, "3d"),
+            filters_for(**self.grid.angles.arguments),
+        )
         survey = make_survey(windows, power, windows.pairs)
         statistics = pair_counts(survey, self.grid.bins, windows.pairs, filters)
         return pair_count_response(bins, ells, survey, statistics)

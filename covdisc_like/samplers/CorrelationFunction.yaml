@@ -55,8 +55,8 @@ update_every: 100
 max_refreshes: null
 # A table of unconvolved k, P0, P2, ... for the first covariance. null: linear theory, scaled to xi.
 initial_power: null
-# The connected part: analytic, or a file from `covdisc connected`. It is computed once, from the
-# power of the first covariance.
+# The connected part. analytic: from perturbation theory, following the chain. Or a file from
+# `covdisc measure` or `covdisc connected`, which is held fixed.
 connected: null
 covariance_ells: null
 # The bins of a matrix file without a header, where its size leaves a doubt.

@@ -1,9 +1,11 @@
 # Galaxy power spectrum multipoles with the analytic covariance of Li et al. (2019).
 # Units are Mpc/h and h/Mpc. File names may use ~ and ${VARIABLES}. A relative one is looked for
-# beside the input file and in the working directory.
+# beside the input file and in the working directory. From Python, an option that takes a file also
+# takes the value that its reader returns, or plain arrays.
 
 # --- Data
-# The measured multipoles or wedges. `covdisc info FILE` shows how a file is read.
+# The measured multipoles or wedges: a file, or a list with one for each multipole.
+# `covdisc info FILE` shows how a file is read.
 data: null
 # The effective redshift.
 z: null
@@ -52,12 +54,15 @@ model_options: null
 ell_max: null
 # template: sample fsigma8, alpha_par and alpha_perp. direct: take the cosmology from camb or classy.
 fit: template
-# For a template fit: a table of k and the linear P. null: the BOSS DR12 fiducial cosmology.
+# For a template fit: a table of k and the linear P, which is scaled to z if its header states a
+# redshift. null: the BOSS DR12 fiducial cosmology.
 template: null
-# For a direct fit: the flat Omega_m that turned the catalogue's redshifts into distances.
+# For a direct fit: the flat Omega_m that turned the catalogue's redshifts into distances. It also
+# serves a template whose header has no Omega_m.
 fiducial_omega_m: null
 # Integrate out linear parameters under Gaussian priors: true for all, a list of names, or a mapping
 # of names to [mean, standard deviation]. They become derived, at their conditional best fit.
+# One that the input fixes or samples is not integrated out.
 marginalise: false
 # Draw them from their conditional posterior instead, which gives them their true widths in a chain.
 draw_marginalised: false
@@ -81,19 +86,22 @@ max_refreshes: null
 # A table of unconvolved k, P0, P2, ... for the first covariance. null: the smoothed data.
 initial_power: null
 # The connected part. analytic: from perturbation theory, following the chain. Or a file from
-# `covdisc connected`; or [analytic, FILE], if that was fitted to what the analytic part leaves.
+# `covdisc measure` or `covdisc connected`; or [analytic, FILE], if that was fitted to what the
+# analytic part leaves.
 connected: null
 # Whether the part from a file follows the current monopole.
 scale_connected: false
 # For the analytic part: the shot noise that your estimator subtracts. galaxies: summed over the
 # galaxies found, as in pypower and nbodykit. randoms: summed over the randoms. fixed: a constant.
+# A data file that implies another than galaxies overrides that default.
 shot_noise_from: galaxies
 # And what it divides by. randoms: a sum over the randoms, scaled to the galaxies found, as in
 # nbodykit. galaxies: a sum over those. product: galaxies times randoms, as in pypower. fixed: a
-# constant. null: randoms for a survey, and product for a periodic box.
+# constant. null: as the data's file implies; or else randoms for a survey, and product for a box.
 normalisation_from: null
 # true adds the tree-level trispectrum to the analytic part, which overshoots for samples like BOSS.
-# damped adds it with each wavenumber damped by the linear velocity dispersion.
+# damped adds it with each wavenumber damped by the linear velocity dispersion. response,
+# which is closest to mocks, also adds a one-loop term and damps the super-sample terms.
 trispectrum: false
 # The multipoles and the bins of a matrix file without a header, where its size leaves a doubt.
 covariance_ells: null

@@ -69,7 +69,9 @@ class ClusteringLikelihood(Likelihood):
 
     def initialize(self) -> None:
         self._build(given=())
-        self._tables_name = f"{self.get_name()}_tables" if self.core.options.fit == "direct" else None
+        self._tables_name = (
+            f"{self.get_name()}_tables" if self.core.options.fit == "direct" else None
+        )
         self._can_refresh = self.core.refresher is not None
         self._chain: Any = None
         self._chain_is_calling = self._has_told_of_no_chain = False
@@ -91,7 +93,9 @@ class ClusteringLikelihood(Likelihood):
         try:
             values = {name: getattr(self, name) for name in self.options_class.names()}
             options = located_options(values, cobaya_driver.input_file(), self.options_class)
-            self.core = SampleLikelihood(options, external=self._from_theory, given=given, log=self.log)
+            self.core = SampleLikelihood(
+                options, external=self._from_theory, given=given, log=self.log
+            )
         except InputError as error:
             raise LikelihoodError(self.log, error) from None
 

@@ -21,7 +21,11 @@ def own_class(name: str, options: Mapping[str, Any]) -> str | None:
 
 def own_entries(likelihoods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The entries of a `likelihood` block that ask for one of these likelihoods."""
-    return {n: entry for n, entry in likelihoods.items() if isinstance(entry, dict) and own_class(n, entry)}
+    return {
+        n: entry
+        for n, entry in likelihoods.items()
+        if isinstance(entry, dict) and own_class(n, entry)
+    }
 
 
 def check_prefixes(likelihoods: Mapping[str, Any]) -> None:

@@ -72,5 +72,7 @@ class CosmologyStage(HelperTheory):
             hubble=hubble,
             angular_distance=self.provider.get_angular_diameter_distance([self._z])[0],
         )
-        first = None if self._first is self else self._first.get_result(self._first.get_name()).linear
+        first = (
+            None if self._first is self else self._first.get_result(self._first.get_name()).linear
+        )
         state[name] = slow_state(self.core.parameters.model, *cosmology, first)

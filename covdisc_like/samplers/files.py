@@ -11,7 +11,15 @@ from covdisc_like.inference.options import ANALYTIC_COVARIANCES, Options
 from covdisc_like.io.paths import expand_input, expand_path
 from covdisc_like.typed import unquoted
 
-_FILE_OPTIONS = ("data", "window", "window_matrix", "template", "covariance", "initial_power", "connected")
+_FILE_OPTIONS = (
+    "data",
+    "window",
+    "window_matrix",
+    "template",
+    "covariance",
+    "initial_power",
+    "connected",
+)
 _UNSET_VARIABLE = (
     "If the input begins it with a ${VARIABLE}, that is not set, and Cobaya has put nothing in its "
     "place."

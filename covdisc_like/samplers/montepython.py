@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 from covdisc_like.errors import InputError
 from covdisc_like.inference.cosmology import BOLTZMANN_K_MAX, Cosmology, boltzmann_redshifts
 from covdisc_like.inference.likelihood import SampleLikelihood
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.inference.refresh import NO_CHAIN_NOTICE
 from covdisc_like.inference.theory import SlowState, slow_state
-from covdisc_like.inference.options import Options, XiOptions
-from covdisc_like.samplers.neighbours import clashes
 from covdisc_like.samplers.files import located_options
+from covdisc_like.samplers.neighbours import clashes
 from covdisc_like.typed import is_pair, unquoted
 
 # Read by MontePython or by this adapter, and not by the likelihood.
@@ -42,7 +42,9 @@ class MontePythonLikelihood:
         settings = {k: v for k, v in self.dictionary.items() if k not in _OTHER_SETTINGS}
         options = located_options(settings, Path(path), self.options_class)
         declared = data.get_mcmc_parameters(["nuisance"])
-        self._core = core = SampleLikelihood(options, given=declared, log=logging.getLogger(self.name))
+        self._core = core = SampleLikelihood(
+            options, given=declared, log=logging.getLogger(self.name)
+        )
         atexit.register(core.report)
         for name, other in getattr(data, "lkl", {}).items():
             if isinstance(other, MontePythonLikelihood):

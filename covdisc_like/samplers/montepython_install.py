@@ -118,7 +118,14 @@ def install_montepython(
         )
     direct: dict[str, Any] = {"fit": "direct", "fiducial_omega_m": USUAL_OMEGA_M, "prefix": prefix}
     data, window = (f"{EXAMPLE_PREFIX}{file}.txt" for file in ("pk", "window"))
-    options = Options(data=data, window=window, z=EXAMPLE_REDSHIFT, k_range=[0.02, 0.2], marginalise=True, **direct)
+    options = Options(
+        data=data,
+        window=window,
+        z=EXAMPLE_REDSHIFT,
+        k_range=[0.02, 0.2],
+        marginalise=True,
+        **direct,
+    )
     if xi:
         options = XiOptions(data="", z=1.0, s_range=[30, 160], **direct)
     words = (_XI_WORDS if xi else _POWER_WORDS) | {"name": name, "measured": options.measured}

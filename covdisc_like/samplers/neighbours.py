@@ -18,13 +18,15 @@ def clashes(own: SampleLikelihood, other: SampleLikelihood, name: str) -> Iterat
             f"This sample shares {', '.join(shared)} with {name}, which is at another redshift. To "
             "give it its own, set `template_prefix`."
         )
-    data, windows = ([getattr(s.sample, part) for s in (own, other)] for part in ("measurement", "window"))
+    data, windows = (
+        [getattr(s.sample, part) for s in (own, other)] for part in ("measurement", "window")
+    )
     same_data = data[0].values.any() and np.array_equal(data[0].values, data[1].values)
     same_window = all(windows) and np.array_equal(windows[0].field, windows[1].field)
     is_near = abs((own.options.z or 0) - (other.options.z or 0)) < _SAME_REDSHIFT
     if same_data or (same_window and is_near):
         yield (
-            f"This sample has the same {'`data`' if same_data else '`window` and redshift'} as {name}. "
+            f"This sample has the same {'`data`' if same_data else '`window` and `z`'} as {name}. "
             "Samples are taken as independent, so if the two hold the same galaxies, those count "
             "twice and the errors are too small. Remove one, unless they are independent mocks."
         )

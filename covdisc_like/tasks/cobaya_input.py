@@ -58,7 +58,9 @@ def build_model(info: Mapping[str, Any], path: Path | None) -> Model:
 
 
 def own_likelihoods(model: Model) -> dict[str, ClusteringLikelihood]:
-    return {n: like for n, like in model.likelihood.items() if isinstance(like, ClusteringLikelihood)}
+    return {
+        n: like for n, like in model.likelihood.items() if isinstance(like, ClusteringLikelihood)
+    }
 
 
 def existing_files(value: Any) -> Iterator[Path]:

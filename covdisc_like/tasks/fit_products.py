@@ -11,7 +11,14 @@ import numpy as np
 from covdisc_like.io.paths import PathLike
 from covdisc_like.io.stored.power import write_power
 from covdisc_like.tasks.fit import BestFit
-from covdisc_like.tasks.products import COVMAT, checked_folder, file_prefixes, started_at, write_input, write_summary
+from covdisc_like.tasks.products import (
+    COVMAT,
+    checked_folder,
+    file_prefixes,
+    started_at,
+    write_input,
+    write_summary,
+)
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +70,9 @@ def write_fit(
                 save_figure(figure, root / f"{prefix}{plot}.png", overwrite=overwrite)
     verdict = "the best fit" if fit.converged else "a fit that DID NOT CONVERGE"
     title = f"Samples with the covariance frozen at {verdict}."
-    write_input(root / _INPUT, _frozen_input(fit, root), title, fit.params, fit.covmat, overwrite=overwrite)
+    write_input(
+        root / _INPUT, _frozen_input(fit, root), title, fit.params, fit.covmat, overwrite=overwrite
+    )
     write_summary(root / _BEST_FIT, _summary(fit), overwrite=overwrite)
 
 

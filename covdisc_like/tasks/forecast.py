@@ -14,8 +14,8 @@ from covdisc_like.forecasts.fisher import hessian, jacobian, posterior_covarianc
 from covdisc_like.forecasts.planned import PlannedSample
 from covdisc_like.forecasts.randoms import check_seed
 from covdisc_like.inference.fit import whitened
-from covdisc_like.inference.parameters import DIAGNOSTICS
 from covdisc_like.inference.options import Options, XiOptions
+from covdisc_like.inference.parameters import DIAGNOSTICS
 from covdisc_like.io.files import naming
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.numerics.arrays import Array
@@ -35,7 +35,10 @@ log = logging.getLogger(__name__)
 # The steps of the derivatives: a share of the proposal, or else of the prior's standard deviation.
 _STEP_IN_PROPOSALS = 0.2
 _STEP_IN_PRIORS = 0.01
-_OPTIONS: dict[str | None, type[Options]] = {"PowerMultipoles": Options, "CorrelationFunction": XiOptions}
+_OPTIONS: dict[str | None, type[Options]] = {
+    "PowerMultipoles": Options,
+    "CorrelationFunction": XiOptions,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +169,11 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
 
 
 def _model_of(
-    samples: Mapping[str, PlannedSample], info: Mapping[str, Any], path: Path | None, *, whole: bool = False
+    samples: Mapping[str, PlannedSample],
+    info: Mapping[str, Any],
+    path: Path | None,
+    *,
+    whole: bool = False,
 ) -> Model:
     held = {"update_every": 0, "draw_marginalised": False}
     own = {name: sample.in_memory(whole=whole) | held for name, sample in samples.items()}
@@ -174,15 +181,21 @@ def _model_of(
 
 
 def _template_growth(model: Model, info: Mapping[str, Any]) -> dict[str, float]:
-    """Each fsigma8 that the input gives no `ref`: the fiducial one, in the mean over its samples."""
+    """Each fsigma8 that the input gives no `ref`: the mean fiducial one of its samples."""
     values: dict[str, list[float]] = {}
     for likelihood in own_likelihoods(model).values():
         block = likelihood.core.block
         name = block.options.template_prefix + "fsigma8"
         stated = (info.get("params") or {}).get(name)
         is_free = name in model.parameterization.sampled_params()
-        if name in block.parameters.defaults and is_free and not (isinstance(stated, Mapping) and "ref" in stated):
-            values.setdefault(name, []).append(block.fiducial.growth_rate * block.fiducial.linear.sigma8)
+        if (
+            name in block.parameters.defaults
+            and is_free
+            and not (isinstance(stated, Mapping) and "ref" in stated)
+        ):
+            values.setdefault(name, []).append(
+                block.fiducial.growth_rate * block.fiducial.linear.sigma8
+            )
     return {name: float(np.mean(own)) for name, own in values.items()}
 
 
@@ -234,9 +247,12 @@ def _fisher_errors(model: Model, point: Array) -> tuple[dict[str, float], dict[s
     variances = dict(zip(names, spreads, strict=True))
     for likelihood in own.values():
         # With the sampled parameters fixed, a marginalised one keeps a variance of its own.
-        marginalised, of_pulls = likelihood.core.block.marginalised, likelihood.latest.comparison.pull_variances
+        marginalised, of_pulls = (
+            likelihood.core.block.marginalised,
+            likelihood.latest.comparison.pull_variances,
+        )
         for (name, prior), share in zip(marginalised.items(), of_pulls, strict=False):
-            values[name], width = prior.gaussian or ()
+            values[name], width = prior.gaussian or (0, 0)
             variances[name] += width**2 * share
         for name in DIAGNOSTICS:
             variances.pop(likelihood.core.options.prefix + name, None)

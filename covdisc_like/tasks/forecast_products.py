@@ -9,7 +9,14 @@ import numpy as np
 from covdisc_like.forecasts.planned import planned_files
 from covdisc_like.io.paths import PathLike
 from covdisc_like.tasks.forecast import Forecast
-from covdisc_like.tasks.products import COVMAT, checked_folder, file_prefixes, started_at, write_input, write_summary
+from covdisc_like.tasks.products import (
+    COVMAT,
+    checked_folder,
+    file_prefixes,
+    started_at,
+    write_input,
+    write_summary,
+)
 
 FORMAT_VERSION = 1
 CHAIN_INPUT = "chain.yaml"
@@ -21,8 +28,12 @@ def check_forecast_folder(
 ) -> Path:
     """`checked_folder`, for the samples that have these `entries` in a forecast's input."""
     prefixes = file_prefixes(entries)
-    own = [prefixes[name] + file for name, entry in entries.items() for file in planned_files(entry)]
-    return checked_folder(folder, [_SUMMARY, _CONTOURS, CHAIN_INPUT, *own], overwrite=overwrite, inputs=inputs)
+    own = [
+        prefixes[name] + file for name, entry in entries.items() for file in planned_files(entry)
+    ]
+    return checked_folder(
+        folder, [_SUMMARY, _CONTOURS, CHAIN_INPUT, *own], overwrite=overwrite, inputs=inputs
+    )
 
 
 def write_forecast(
@@ -59,7 +70,10 @@ def write_forecast(
         figure = plot_contours(np.array(centre), result.covmat, labels)
         save_figure(figure, root / _CONTOURS, overwrite=overwrite)
     noise = "without noise" if result.seed is None else f"with the noise of seed {result.seed}"
-    title, info = f"A chain on a synthetic measurement {noise}.", _chain_input(result, likelihoods, root)
+    title, info = (
+        f"A chain on a synthetic measurement {noise}.",
+        _chain_input(result, likelihoods, root),
+    )
     write_input(root / CHAIN_INPUT, info, title, result.sampled, result.covmat, overwrite=overwrite)
     write_summary(root / _SUMMARY, _summary(result), overwrite=overwrite)
 

@@ -13,7 +13,6 @@ from cobaya.model import Model
 from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
 from covdisc_like.inference.theory import ProjectedState, k_limit
-from covdisc_like.typed import is_number, unquoted
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -31,6 +30,7 @@ from covdisc_like.tasks.cobaya_input import (
 )
 from covdisc_like.tasks.fit import FitInput, fit_model
 from covdisc_like.tasks.fit_products import FORMAT_VERSION
+from covdisc_like.typed import is_number, unquoted
 
 log = logging.getLogger(__name__)
 
@@ -135,11 +135,15 @@ def model_power(
     pulls = likelihood.latest.comparison.pulls.copy()
     for place, (key, prior) in enumerate(linear.items()):
         mean, width = prior.gaussian
-        values[key] = given.get(key, mean + width * pulls[place] if given.keys() >= {*sampled} else mean)
+        values[key] = given.get(
+            key, mean + width * pulls[place] if given.keys() >= {*sampled} else mean
+        )
         if not is_number(values[key]):
             raise InputError(f"The value of {key} must be a number, but is {values[key]!r}.")
         pulls[place] = (values[key] - mean) / width
-    result = ModelSpectrum(*_continued_power(likelihood, pulls), values, name, likelihood.core.options.model)
+    result = ModelSpectrum(
+        *_continued_power(likelihood, pulls), values, name, likelihood.core.options.model
+    )
     if output is not None:
         result.write(output, overwrite=overwrite)
     return result
@@ -150,10 +154,14 @@ def _continued_power(likelihood: Any, pulls: Array) -> tuple[Power, float]:
     block, slow = likelihood.core.block, likelihood.slow_state()
     k, terms, layout = block.response.k, likelihood.latest.terms, block.sample.layout
     # A theory code or an emulator knows the power on the likelihood's grid alone.
-    if (block.parameters.model or block.parameters.function) and not isinstance(slow, ProjectedState):
+    if (block.parameters.model or block.parameters.function) and not isinstance(
+        slow, ProjectedState
+    ):
         k = _fine_grid(k_limit(block.options))
         terms, _ = block.power_on(k)(block.values(likelihood.current_state["params"]), slow)
-    power = Power(k, likelihood.latest.comparison._replace(pulls=pulls).power(terms), block.response.ells)
+    power = Power(
+        k, likelihood.latest.comparison._replace(pulls=pulls).power(terms), block.response.ells
+    )
     is_power = layout.quantity == POWER
     return continued(power, trusted_k=layout.points.upper.max() if is_power else _TRUSTED_K_OF_XI)
 

@@ -43,7 +43,9 @@ def file_prefixes(samples: Iterable[str]) -> dict[str, str]:
     return {name: f"{stem}_" if len(names) > 1 else "" for name, stem in stems.items()}
 
 
-def started_at(info: Mapping[str, Any], centre: Mapping[str, float], covmat: Array) -> dict[str, Any]:
+def started_at(
+    info: Mapping[str, Any], centre: Mapping[str, float], covmat: Array
+) -> dict[str, Any]:
     """An input's `params`, with each `ref` about the `centre`."""
     params = deepcopy(info["params"])
     # Conditional widths, since the starting point is drawn without correlations.
@@ -54,7 +56,13 @@ def started_at(info: Mapping[str, Any], centre: Mapping[str, float], covmat: Arr
 
 
 def write_input(
-    path: Path, info: Mapping[str, Any], title: str, names: Iterable[str], covmat: Array, *, overwrite: bool
+    path: Path,
+    info: Mapping[str, Any],
+    title: str,
+    names: Iterable[str],
+    covmat: Array,
+    *,
+    overwrite: bool,
 ) -> None:
     """A Cobaya input, and beside it the covariance of its parameters `names`."""
     with atomic_write(path.with_name(COVMAT), overwrite=overwrite) as file:

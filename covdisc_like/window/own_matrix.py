@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _TAIL_POWERS = (0, -1, -2)
 # The share of a point that may come from that tail without a warning.
 _TAIL_NOTICE = 0.01
-# Two windows of one survey differ by less than this in a typical row, once their scale is set aside.
+# Two windows of one survey differ by less than this in a typical row, apart from their scale.
 _SAME_ROWS = 0.1
 # The step in k at which they are compared, in h/Mpc: finer than that, a model has no features.
 _COMPARISON_STEP = 0.0075
@@ -56,12 +56,17 @@ class OwnRows:
         k = np.arange(0, self._points.upper.max() + 5 * _COMPARISON_STEP, _COMPARISON_STEP)
         ours = convolution(k, self._ells)
         # The last columns also stand for all that lies beyond them.
-        own, ours = (m[..., :-3].reshape(len(m), -1) for m in (self._interpolated(k, self._ells), ours))
+        own, ours = (
+            m[..., :-3].reshape(len(m), -1) for m in (self._interpolated(k, self._ells), ours)
+        )
         is_monopole = self._points.component == self._points.component[0]
         scale = np.median(own[is_monopole].sum(axis=1) / ours[is_monopole].sum(axis=1))
         with np.errstate(all="ignore"):  # a matrix may give a multipole that its theory lacks
             misses = np.linalg.norm(own / scale - ours, axis=1) / np.linalg.norm(ours, axis=1)
-        worst = max(np.median(misses[self._points.component == ell]) for ell in set(self._points.component) & set(self._ells))
+        worst = max(
+            np.median(misses[self._points.component == ell])
+            for ell in set(self._points.component) & set(self._ells)
+        )
         if worst > _SAME_ROWS:
             log.warning(
                 f"The rows of `window_matrix` differ by {worst:.0%} from the convolution with "

@@ -129,13 +129,13 @@ def test_three_numbers_of_geometry_are_not_lost_among_a_table_of_thousands():
     def exact_point(tilt, w):
         linear = TEMPLATE(LINEAR_K) * (LINEAR_K / 0.1) ** (0.03 * tilt)
         geometry = Geometry(0.8, 1 + 0.02 * np.sin(w / 2), float(np.exp(0.02 * w)))
-        nest = [core.projected(Cosmology(LinearPower(LINEAR_K, linear), geometry))]
+        nest = [core.block.projected(Cosmology(LinearPower(LINEAR_K, linear), geometry))]
         arrays = np.array([tilt, w]), linear[None], np.array([geometry]), flattened(nest)
         return ExactPoint(*arrays, skeleton(nest), np.empty(0), np.zeros(1))
 
     *points, fresh = (exact_point(*x) for x in np.random.default_rng(5).normal(size=(31, 2)))
     surrogate = Surrogate.through(points, TermKinds.probed([core], points[0]))
-    predictor = Predictor(surrogate, {"a": core.projected(fresh.cosmology(0))})
+    predictor = Predictor(surrogate, {"a": core.block.projected(fresh.cosmology(0))})
     state = predictor(fresh.parameters)["a"]
     np.testing.assert_allclose(state.projected[1], fresh.geometry[0], rtol=3e-6)
     assert state.linear(0.05) == pytest.approx(fresh.cosmology(0).linear(0.05), rel=1e-5)

@@ -10,12 +10,13 @@ from scipy.integrate import quad
 from scipy.linalg import eigvalsh
 
 import covdisc_like as cd
+from covdisc_like.models.continuation import linear_continuation
+from covdisc_like.models.grids import continued_upwards, xi_grid
 from covdisc_like.sample.matched_window import MatchedWindow
-from covdisc_like.sample.xi_transform import continuation, linear_continuation, xi_grid
 
 BINS = cd.Bins.linear(20, 140, 15)
 ANGLES = {"multipoles": {"ells": (0, 2, 4)}, "wedges": {"mu_edges": [0, 0.5, 1]}}
-K, _ = continuation(xi_grid(1.0))
+K, _ = continued_upwards(xi_grid(1.0))
 
 
 def kaiser_power(b1, f, z=0.6):
@@ -52,7 +53,7 @@ def test_a_short_table_is_refused():
 
 def test_the_continuations_keep_the_shapes_that_they_assume():
     k = xi_grid(0.5)
-    longer, to_longer = continuation(k)
+    longer, to_longer = continued_upwards(k)
     assert to_longer @ k**-2 == pytest.approx(longer**-2, rel=1e-7)
     assert (to_longer @ k**-1.5)[longer < 5] == pytest.approx(longer[longer < 5] ** -1.5, rel=0.05)
 

@@ -11,6 +11,7 @@ from quickstart import NAME, OPTIONS, TRUTH
 from toy_boltzmann import TEMPLATE
 
 from covdisc_like.inference.cosmology import Cosmology, boltzmann_redshifts
+from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.template import growth_factor, growth_rate
 
 DIRECT = OPTIONS | {"class": NAME, "fit": "direct", "fiducial_omega_m": 0.31, "update_every": 0}
@@ -45,7 +46,7 @@ def test_the_growth_rate_is_right_whatever_else_is_in_the_pool(samples, gap):
     background = {"hubble_today": 1 / 2997.92458, "hubble": 1, "angular_distance": 1}
     for z in samples:
         linear, geometry = Cosmology.from_boltzmann(
-            z=z, k=TEMPLATE.k, redshifts=pool, power=power, fiducial_omega_m=0.31, **background
+            Fiducial(z, 0.31), k=TEMPLATE.k, redshifts=pool, power=power, **background
         )
         assert geometry.growth_rate == pytest.approx(growth_rate(z, 0.31), rel=1e-4)
         assert linear(0.1) == pytest.approx(TEMPLATE(0.1) * growth_factor(z, 0.31) ** 2, rel=1e-5)

@@ -18,9 +18,8 @@ from scripted_chain import ScriptedChain
 
 import covdisc_like as cd
 from covdisc_like.cli import main
-from covdisc_like.inference.options import Options
-from covdisc_like.inference.xi.likelihood import XiLikelihood
-from covdisc_like.inference.xi.options import XiOptions
+from covdisc_like.inference.likelihood import SampleLikelihood
+from covdisc_like.inference.options import Options, XiOptions
 from covdisc_like.models.registry import model_class
 
 NAME = "covdisc_like.CorrelationFunction"
@@ -82,7 +81,9 @@ def test_each_model_agrees_with_a_direct_transform(direct, name, least, params):
         pytest.importorskip("velocileptors")
     folder, lower, errors, transforms = direct
     files = {"data": folder / "xi.txt", "covariance": folder / "covariance.txt"}
-    response = XiLikelihood(XiOptions(**files, z=0.6, model=name, s_range=[least, None])).response
+    response = SampleLikelihood(
+        XiOptions(**files, z=0.6, model=name, s_range=[least, None])
+    ).response
     ours = model_power(name, response.k, response.ells, **params).ravel() @ response.matrix
     expected = np.tensordot(
         transforms[2.0 if has_loops else 4.0], model_power(name, K, ELLS, **params)
@@ -107,7 +108,7 @@ def test_the_three_modes_and_the_covariance_that_they_reach(options):
 
 def test_connected_parts_and_the_area_factor(options, tmp_path):
     def first(**more):
-        return XiLikelihood(XiOptions(**options | more)).initial.matrix
+        return SampleLikelihood(XiOptions(**options | more)).initial.matrix
 
     power, window = cd.Power(K, model_power("kaiser", K, (0, 2, 4))), cd.read_window(WINDOW)
     part = cd.connected_for_xi(window, LINEAR, b1=2.0, growth_rate=GEOMETRY.growth_rate)
@@ -126,11 +127,11 @@ def test_the_covariance_ignores_what_xi_cannot_constrain(options):
     pytest.importorskip("velocileptors")
 
     def change(**more):
-        core = XiLikelihood(XiOptions(**options, model="eft", **more))
+        core = SampleLikelihood(XiOptions(**options, model="eft", **more))
         plain = model_power("eft", core.response.k, core.response.ells)
         wild = plain + 3000.0 * (core.response.k > 0.16)
         wild[0] += 2000.0
-        return np.abs(core.analytic(wild) / core.analytic(plain) - 1).max()
+        return np.abs(core.covariance(wild) / core.covariance(plain) - 1).max()
 
     assert change() < 1e-6 and change(covariance_k_max=0.5) > 0.1
 
@@ -259,10 +260,10 @@ def test_a_model_named_by_its_class_is_treated_as_under_its_short_name():
 def test_a_quadrupole_alone_needs_an_initial_power(options, tmp_path):
     alone = options | {"data_ells": [2]}
     with pytest.raises(cd.InputError, match=r"nothing of the monopole.*`initial_power`"):
-        XiLikelihood(XiOptions(**alone))
+        SampleLikelihood(XiOptions(**alone))
 
     path = tmp_path / "power.txt"
     cd.write_power(path, cd.Power(K, model_power("kaiser", K, (0, 2, 4))))
-    quadrupole = XiLikelihood(XiOptions(**alone, initial_power=str(path))).initial.matrix
-    both = XiLikelihood(XiOptions(**options, initial_power=str(path))).initial.matrix
+    quadrupole = SampleLikelihood(XiOptions(**alone, initial_power=str(path))).initial.matrix
+    both = SampleLikelihood(XiOptions(**options, initial_power=str(path))).initial.matrix
     np.testing.assert_allclose(quadrupole, both[12:, 12:], rtol=1e-6)

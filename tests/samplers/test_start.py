@@ -9,7 +9,7 @@ UNUSED = (
     "covdisc_like.connected.analytic",
     "covdisc_like.covariance.low_rank",
     "covdisc_like.covariance.machinery.contraction",
-    "covdisc_like.inference.xi",
+    "covdisc_like.sample.xi_transform",
     "covdisc_like.sample.matrix_file",
     "matplotlib",
     "mcfit",

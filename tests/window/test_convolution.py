@@ -6,14 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import covdisc_like as cd
-from covdisc_like.inference.response import model_grid
+from covdisc_like.models.grids import power_grid
 
 
 def test_gaussian_window_against_sums_over_wavevectors():
     window = gaussian_window(sums.ACROSS, sums.ALONG, sums.DENSITY, n_s=3000)
     edges = np.linspace(0, 0.07, 8)
     expected = sums.convolved(toy_power_2d, edges)
-    bins, power, k = cd.Bins.from_edges(edges), toy_power(), model_grid(0.07, 1.0)
+    bins, power, k = cd.Bins.from_edges(edges), toy_power(), power_grid(0.07, 1.0)
     assert np.abs(cd.convolve(None, power, bins) / expected[0] - expected / expected[0]).max() > 0.1
     by_matrix = np.tensordot(cd.convolution_matrix(window, bins, k), power(k))
     for result in (cd.convolve(window, power, bins), by_matrix):
@@ -25,7 +25,7 @@ def test_shared_reference(shared):
     power, bins = cd.read_power(shared / "reference/power.txt"), cd.Bins.linear(0.01, 0.4, 0.005)
     expected = np.loadtxt(shared / "reference/convolved.txt")[:, 2:].T
     sigma = np.sqrt(np.load(shared / "reference/covariance.npy").diagonal()).reshape(3, -1)
-    k = model_grid(0.4, 1.0)
+    k = power_grid(0.4, 1.0)
     by_matrix = np.tensordot(cd.convolution_matrix(window, bins, k), power(k))
     for result in (cd.convolve(window, power, bins), by_matrix):
         assert np.abs((result - expected) / sigma).max() < 0.02
