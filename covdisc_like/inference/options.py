@@ -268,6 +268,12 @@ class Options:
         return WEDGE_ELL_MAX
 
     @property
+    def conventions(self) -> EstimatorConventions | None:
+        """None if they are left at their defaults."""
+        given = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
+        return None if given == EstimatorConventions() else given
+
+    @property
     def is_analytic(self) -> bool:
         return isinstance(self.covariance, str) and self.covariance in ANALYTIC_COVARIANCES
 
@@ -346,9 +352,9 @@ class Options:
             raise InputError(
                 "`scale_connected` needs `connected` to name a file, and an analytic covariance."
             )
-        conventions = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
+        conventions = self.conventions
         if not self.has_analytic_connected:
-            if self.trispectrum or conventions != EstimatorConventions():
+            if self.trispectrum or conventions:
                 raise InputError(
                     "`shot_noise_from`, `normalisation_from` and `trispectrum` need "
                     "`connected: analytic`."

@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.inference.covariance import Covariance, Fixed, Total
 from covdisc_like.inference.sample_block import SampleBlock
@@ -100,7 +99,7 @@ class AnalyticPart(Covariance):
         self._part = block.sample.transform.analytic_part(
             theory.pop("linear") or self._fiducial.linear,
             block.response.as_power(first),
-            conventions=EstimatorConventions(options.shot_noise_from, options.normalisation_from),
+            conventions=options.conventions,
             trispectrum=options.trispectrum,
             **theory,
         )

@@ -100,7 +100,7 @@ class XiTransform(Transform):
 
     def kernel_on(self, k: Array, ells: tuple[int, ...], *, diagonal: bool) -> XiKernel:
         survey = self.survey.for_kernel() or self.survey.box()
-        options = dict(self.grid.angles.arguments, equations=self.equations, cache=self.cache)
+        options: Any = dict(self.grid.angles.arguments, equations=self.equations, cache=self.cache)
         return XiKernel(survey, self.grid.bins, k, ells, diagonal=diagonal, **options)
 
     def analytic_part(self, linear: LinearPower, power: Power | None, **options: Any) -> Any:
