@@ -101,7 +101,7 @@ def speed(folder):
     options, _ = planted_options(folder, "reciso")
     for model in (options, options | {"model": "kaiser", "model_options": None}):
         core = SampleLikelihood(Options(**model, update_every=0))
-        point = {name: p.value for name, p in core.parameters.defaults.items()}
+        point = {name: p.value for name, p in core.parameters.priors.items()}
         start = time.process_time()
         for alpha in np.linspace(0.99, 1.01, 5000):
             core.evaluate(point | {"alpha_par": alpha})

@@ -25,7 +25,7 @@ TRUTH = json.loads((ROOT / "data" / "truth.json").read_text())
 
 def interval(likelihood, start, proposal, random):
     """From a Metropolis chain that, like Cobaya's, keeps its current point's old value."""
-    priors = [likelihood.parameters.defaults[name] for name in TRUTH]
+    priors = [likelihood.parameters.priors[name] for name in TRUTH]
     lower, upper = np.transpose([p.uniform or (-np.inf, np.inf) for p in priors])
     mean, width = np.transpose([p.gaussian or (0, np.inf) for p in priors])
 

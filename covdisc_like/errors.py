@@ -1,10 +1,11 @@
-"""The package's one error, quiet trials, and the import of optional dependencies."""
+"""The package's one error, quiet trials, and imports that may fail."""
 
 import importlib
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
+from typing import Any
 
 # What each extra of pyproject.toml installs. Naming it works however this package was installed.
 EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5": "h5py>=3.8"}
@@ -23,6 +24,17 @@ def without_log(level: int) -> Iterator[None]:
         yield
     finally:
         logging.disable(earlier)
+
+
+def import_named(name: str, *, what: str, form: str) -> Any:
+    """The object that a user's input calls "package.module:name"."""
+    module, _, attribute = name.partition(":")
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f'{what} "{name}" did not import ({error}). Write it as "package.module:{form}".'
+        ) from error
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

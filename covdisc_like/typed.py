@@ -1,11 +1,15 @@
 """Values as people type them in an input file. What is unambiguous is accepted."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from covdisc_like.errors import InputError
 
 _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -14,8 +18,8 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def is_whole(value: Any, least: int = 0) -> bool:
-    return is_number(value) and value == int(value) and value >= least
+def is_prefix(value: Any) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"([A-Za-z]\w*)?", value) is not None
 
 
 def is_list(value: Any) -> bool:
@@ -52,3 +56,40 @@ def as_range(value: Any) -> tuple[float, float] | None:
     high = math.inf if ends[1] is None else ends[1]
     valid = (is_number(low) or low == -math.inf) and (is_number(high) or high == math.inf)
     return (low, high) if valid else None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What an option must be, once its `spelling` has been put right."""
+
+    is_valid: Callable[[Any], bool]
+    expected: str
+    spelling: Callable[[Any], Any] | None = unquoted
+
+    def checked(self, name: str, value: Any) -> Any:
+        value = value if self.spelling is None else self.spelling(value)
+        if not self.is_valid(value):
+            raise InputError(f"`{name}` must be {self.expected}, but is {value!r}.")
+        return value
+
+
+def whole(least: int) -> Rule:
+    def as_integer(value: Any) -> Any:
+        number = unquoted(value)
+        return int(number) if is_number(number) and number % 1 == 0 else number
+
+    expected = f"a whole number, {least} or more"
+    return Rule(lambda value: type(value) is int and value >= least, expected, as_integer)
+
+
+def one_of(*choices: str | bool) -> Rule:
+    """A choice may be in capitals."""
+    return Rule(
+        lambda value: isinstance(value, str | bool) and value in choices,
+        f"one of {', '.join(map(str, choices)).lower()}",
+        lambda value: unquoted(value.lower()) if isinstance(value, str) else value,
+    )
+
+
+def instance_of(kind: Any, expected: str) -> Rule:
+    return Rule(lambda value: isinstance(value, kind), expected, None)

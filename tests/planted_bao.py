@@ -69,8 +69,8 @@ def noisy_fits(options, noises):
     Each fit starts from alphas of 1, and is repeated under the covariance of its own best fit.
     """
     core = SampleLikelihood(Options(**options, update_every=0))
-    priors = {name: p for name, p in core.parameters.defaults.items() if p.step}
-    fixed = {name: p.value for name, p in core.parameters.defaults.items()}
+    priors = {name: p for name, p in core.parameters.priors.items() if p.step}
+    fixed = {name: p.value for name, p in core.parameters.priors.items()}
     lower, upper = np.transpose([p.uniform or (-np.inf, np.inf) for p in priors.values()])
     mean, width = np.transpose([p.gaussian or (0, np.inf) for p in priors.values()])
     start, steps = np.transpose([(p.value, p.step) for p in priors.values()])

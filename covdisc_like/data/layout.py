@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covdisc_like.data.angles import Multipoles, Wedges
 from covdisc_like.errors import InputError
 from covdisc_like.limits import check_matrix_size
+from covdisc_like.numerics.angles import Multipoles, Wedges
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.filters import checked_mu_edges

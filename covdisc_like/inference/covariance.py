@@ -60,9 +60,6 @@ class Fixed(Covariance):
     def __call__(self, power: Any = None, theory: Any = None) -> Array:
         return self._matrix.copy()
 
-    def add_to(self, matrix: Array, power: Array, theory: Any) -> None:
-        matrix += self._matrix
-
     def deviance(self, misfit: float, ln_det: float) -> float:
         return self._n_mocks * log1p(misfit / (self._n_mocks - 1)) if self._n_mocks else misfit
 

@@ -1,7 +1,6 @@
 """The data under one covariance, and the marginal over a model's linear parameters."""
 
 from functools import cached_property
-from logging import Logger
 from math import isfinite, log
 from typing import NamedTuple, Self
 
@@ -9,7 +8,6 @@ import numpy as np
 from scipy.linalg import eigvalsh, qr
 from scipy.linalg.blas import ddot, dgemv, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
-from scipy.special import chdtrc
 
 from covdisc_like.inference.block import Block, Factors
 from covdisc_like.numerics.arrays import Array
@@ -17,8 +15,6 @@ from covdisc_like.numerics.arrays import Array
 _NO_PULLS = np.empty(0)
 # A basis that has served this many calls in a row is likely to repay its reduction.
 _CALLS_BEFORE_REDUCING = 8
-# A χ² that is this unlikely draws a warning, unless it is so near to 0 that the data have no noise.
-_UNLIKELY, _NOISELESS = 1e-3, 0.1
 
 
 class Comparison(NamedTuple):
@@ -131,15 +127,3 @@ class Gaussian:
 
     def _whiten(self, rows: Array) -> Array:
         return dtrsm(1.0, self._factor, rows.T, lower=1).T
-
-
-def warn_of_misfit(log: Logger, chi2: float, degrees_of_freedom: float) -> None:
-    """Of a best χ² that the data would hardly give, if the model and the covariance were right."""
-    chance = chdtrc(degrees_of_freedom, chi2)
-    if chance < _UNLIKELY or (1 - chance < _UNLIKELY and chi2 > _NOISELESS * degrees_of_freedom):
-        log.warning(
-            f"The best chi2 is {chi2:.1f} for about {degrees_of_freedom:.0f} degrees of freedom, "
-            f"with a probability to exceed of {chance:.4g}. So the errors cannot be trusted: the "
-            "model or the covariance is not that of the data. Check the scale cuts, and that the "
-            "window, the shot noise and the normalisation are the estimator's."
-        )

@@ -3,84 +3,32 @@
 import difflib
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from math import inf
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
-from covdisc_like.io.in_memory import as_file, is_array
+from covdisc_like.io.in_memory import is_array
 from covdisc_like.models.base import Model
-from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.registry import model_class
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.power_transform import WEDGE_ELL_MAX
 from covdisc_like.sample.reading import read_sample, read_xi_sample
 from covdisc_like.sample.sample import Sample
-from covdisc_like.typed import is_list, is_number, is_whole, unquoted
+from covdisc_like.typed import Rule, instance_of, is_list, is_number, is_prefix, one_of, whole
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
-_CHOICES = {
-    "equations": ("paper",),
-    "fit": ("template", "direct"),
-    "correction": ("hartlap", "sellentin-heavens"),
-}
-_Rules = dict[str, tuple[Callable[[Any], bool], str]]
-# For the options that are named, a test and what it expects. Null passes where it is the default.
-# In the first table, numbers, true and false may be in quotes.
-_UNQUOTED: _Rules = {
-    "normalisation volume fiducial_omega_m area_factor": (
-        lambda x: is_number(x) and x > 0,
-        "a positive number",
-    ),
-    "z shot_noise": (lambda x: is_number(x) and x >= 0, "a number, 0 or more"),
-    "covariance_k_max": (lambda x: is_number(x) and x >= 0.05, "a wavenumber, 0.05 or more"),
-    "update_every ell_max max_refreshes": (is_whole, "a whole number, 0 or more"),
-    "rebin blas_threads": (lambda x: is_whole(x, 1), "a whole number, 1 or more"),
-    "n_mocks": (lambda x: is_whole(x, 2), "a whole number, 2 or more"),
-    "approximate_window draw_marginalised scale_connected subtract_shot_noise": (
-        lambda x: isinstance(x, bool),
-        "true or false",
-    ),
-    "rescaled": (
-        lambda x: isinstance(x, bool) or (is_number(x) and x > 0),
-        "true, false or a positive factor",
-    ),
-    "trispectrum": (
-        lambda x: isinstance(x, bool | str) and x in TRISPECTRUM_CHOICES,
-        f"one of {', '.join(map(str, TRISPECTRUM_CHOICES)).lower()}",
-    ),
-    "mu_edges covariance_ells k_edges s_edges covariance_k_edges covariance_s_edges": (
-        is_list,
-        "a list",
-    ),
-    "data_ells": (
-        lambda x: is_list(x) and all(map(is_whole, x)),
-        "a list of multipoles, such as [0, 2, 4]",
-    ),
-}
-_AS_WRITTEN: _Rules = {
-    "data_columns": (
-        lambda x: is_list(x) and all(isinstance(name, str) for name in x),
-        "a list of names, such as [k, P0, P2]",
-    ),
-    "prefix template_prefix": (
-        lambda x: isinstance(x, str) and bool(re.fullmatch(r"([A-Za-z]\w*)?", x)),
-        "a letter followed by letters, digits and underscores",
-    ),
-    "model": (lambda x: isinstance(x, str), "the name of a model"),
-    "model_options": (lambda x: isinstance(x, Mapping), "a mapping"),
-    "cache": (lambda x: isinstance(x, bool | str | os.PathLike), "a folder or false"),
-    **{
-        name: (
-            lambda x, choices=choices: isinstance(x, str) and x in choices,
-            f"one of {', '.join(choices)}",
-        )
-        for name, choices in _CHOICES.items()
-    },
-}
+_Positive = Annotated[Any, Rule(lambda x: is_number(x) and x > 0, "a positive number")]
+_NotNegative = Annotated[Any, Rule(lambda x: is_number(x) and x >= 0, "a number, 0 or more")]
+_Switch = Annotated[Any, Rule(lambda x: isinstance(x, bool), "true or false")]
+_Numbers = Annotated[Any, Rule(is_list, "a list")]
+_PREFIX = Rule(is_prefix, "a letter followed by letters, digits and underscores", spelling=None)
+_FACTOR = Rule(
+    lambda x: x is False or x is True or (is_number(x) and x > 0),
+    "true, false or a positive factor",
+)
+_HIGH_K = Rule(lambda x: is_number(x) and x >= 0.05, "a wavenumber, 0.05 or more")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
     **dict.fromkeys(("redshift", "zeff"), "z"),
@@ -92,13 +40,15 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """Those of both likelihoods, as the power spectrum's takes them."""
+    """Those of both likelihoods, as the power spectrum's takes them.
+
+    A `Rule` checks an option's value. Null passes where it is the default, and for `blas_threads`.
+    """
 
     # What the data are, and what their bins are in.
     measured: ClassVar[str] = "power spectrum"
     variable: ClassVar[str] = "k"
-    # Whether the analytic connected part insists on the model's own b1.
-    needs_bias: ClassVar[bool] = True
+    is_xi: ClassVar[bool] = False
     # The options that only the other likelihood has, each with a hint.
     foreign: ClassVar[Mapping[str, str]] = dict.fromkeys(
         ("s_edges", "s_range", "area_factor", "covariance_k_max", "covariance_s_edges"),
@@ -106,57 +56,56 @@ class Options:
     )
 
     data: Any = None
-    k_edges: Sequence[float] | None = None
-    rebin: int = 1
-    mu_edges: Sequence[float] | None = None
-    data_ells: Sequence[int] | None = None
-    data_columns: Sequence[str] | None = None
-    subtract_shot_noise: bool | None = None
-    k_range: Mapping[int, Sequence[float]] | Sequence[float] | None = None
-    z: float | None = None
+    k_edges: _Numbers = None
+    s_edges: _Numbers = None
+    rebin: Annotated[int, whole(1)] = 1
+    mu_edges: _Numbers = None
+    data_ells: _Numbers = None
+    data_columns: Annotated[Any, Rule(is_list, "a list", spelling=None)] = None
+    subtract_shot_noise: _Switch = None
+    k_range: Any = None
+    s_range: Any = None
+    z: _NotNegative = None
 
     window: Any = None
     window_matrix: Any = None
-    normalisation: float | None = None
-    shot_noise: float | None = None
-    rescaled: bool | float | None = None
-    volume: float | None = None
-    approximate_window: bool = False
+    area_factor: _Positive = 1.0
+    normalisation: _Positive = None
+    shot_noise: _NotNegative = None
+    rescaled: Annotated[bool | float | None, _FACTOR] = None
+    volume: _Positive = None
+    approximate_window: _Switch = False
 
-    model: str = "kaiser"
-    model_options: Mapping[str, Any] | None = None
-    ell_max: int | None = None
-    fit: str = "template"
+    model: Annotated[str, instance_of(str, "the name of a model")] = "kaiser"
+    model_options: Annotated[Any, instance_of(Mapping, "a mapping")] = None
+    ell_max: Annotated[int | None, whole(0)] = None
+    fit: Annotated[str, one_of("template", "direct")] = "template"
     template: Any = None
-    fiducial_omega_m: float | None = None
-    marginalise: bool | Sequence[str] | Mapping[str, Any] | None = False
-    draw_marginalised: bool = False
-    prefix: str = ""
-    template_prefix: str = ""
+    fiducial_omega_m: _Positive = None
+    marginalise: Any = False
+    draw_marginalised: _Switch = False
+    prefix: Annotated[str, _PREFIX] = ""
+    template_prefix: Annotated[str, _PREFIX] = ""
 
     covariance: Any = "analytic"
-    equations: str | None = None
-    update_every: int = 100
-    max_refreshes: int | None = None
+    equations: Annotated[str | None, one_of("paper")] = None
+    covariance_k_max: Annotated[float | None, _HIGH_K] = None
+    update_every: Annotated[int, whole(0)] = 100
+    max_refreshes: Annotated[int | None, whole(0)] = None
     initial_power: Any = None
     connected: Any = None
-    scale_connected: bool = False
+    scale_connected: _Switch = False
     shot_noise_from: str | float = "galaxies"
     normalisation_from: str | float | None = None
-    trispectrum: bool | str = False
-    covariance_ells: Sequence[int] | None = None
-    covariance_k_edges: Sequence[float] | None = None
-    n_mocks: int | None = None
-    correction: str | None = None
+    trispectrum: Annotated[bool | str, one_of(*TRISPECTRUM_CHOICES)] = False
+    covariance_ells: _Numbers = None
+    covariance_k_edges: _Numbers = None
+    covariance_s_edges: _Numbers = None
+    n_mocks: Annotated[int | None, whole(2)] = None
+    correction: Annotated[str | None, one_of("hartlap", "sellentin-heavens")] = None
 
-    s_edges: Sequence[float] | None = None
-    s_range: Mapping[int, Sequence[float]] | Sequence[float] | None = None
-    area_factor: float = 1.0
-    covariance_k_max: float | None = None
-    covariance_s_edges: Sequence[float] | None = None
-
-    cache: Any = True
-    blas_threads: int | None = 1
+    cache: Annotated[Any, instance_of(bool | str | os.PathLike, "a folder or false")] = True
+    blas_threads: Annotated[int | None, whole(1)] = 1
 
     @classmethod
     def names(cls) -> list[str]:
@@ -173,7 +122,7 @@ class Options:
     def other_name_for(cls, name: str) -> str | None:
         """Our option for what other likelihoods call `name`, if they call it something else."""
         word = re.sub(r"[^a-z0-9]", "", str(name).lower())
-        letters = "k" if cls.variable == "k" else "ksr"
+        letters = "ksr" if cls.is_xi else "k"
         is_cut = re.fullmatch(rf"[{letters}](min|max|lim|range|cut)", word)
         own = f"{cls.variable}_range" if is_cut else _OTHER_NAMES.get(word)
         return None if own == name else own
@@ -222,12 +171,6 @@ class Options:
         file = replace(file, n_mocks=self.n_mocks, correction=self.correction)
         return replace(sample, given_covariance=file)
 
-    def read_fiducial(self) -> Fiducial:
-        template = (
-            as_file(self.template, what="`template`") if is_array(self.template) else self.template
-        )
-        return Fiducial(self.z or 0.0, self.fiducial_omega_m, template, self.cache)
-
     def bins(self, name: str) -> Bins | None:
         """The bins that one of the `edges_options` states."""
         numbers = getattr(self, name)
@@ -235,37 +178,14 @@ class Options:
             return None if numbers is None else Bins.parse(numbers)
 
     @property
-    def model_class(self) -> type[Model] | None:
-        """None for an external model."""
-        try:
-            return None if self.model == "external" else model_class(self.model)
-        except InputError as error:
-            raise InputError(f"`model`: {error} Or use `external`.") from None
-
-    @property
-    def model_traits(self) -> type[Model]:
-        """An external model has the defaults of the base class."""
-        return self.model_class or Model
-
-    @property
-    def inert_parameters(self) -> Collection[str]:
-        """Those that the data do not depend on. They are fixed."""
-        return ()
-
-    @property
-    def trusted_k(self) -> float:
-        """The k up to which the covariance takes the model's power."""
-        return inf
+    def model_class(self) -> type[Model]:
+        with naming("`model`"):
+            return model_class(self.model)
 
     @property
     def edges_options(self) -> tuple[str, str]:
         """The names of the options that state the bins of the data and of a covariance file."""
         return f"{self.variable}_edges", f"covariance_{self.variable}_edges"
-
-    @property
-    def wedge_ell_max(self) -> int:
-        """The default `ell_max` for wedges."""
-        return WEDGE_ELL_MAX
 
     @property
     def conventions(self) -> EstimatorConventions | None:
@@ -287,20 +207,15 @@ class Options:
         return split_connected(self.connected)[1]
 
     def __post_init__(self) -> None:
-        keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
-        for name, choices in keywords.items():  # a choice may be in capitals
-            value = getattr(self, name)
-            is_file = name == "covariance" and isinstance(value, str) and os.path.exists(value)  # noqa: PTH110
-            if isinstance(value, str) and value.lower() in choices and not is_file:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            is_left_out = value is None and (field.default is None or field.name == "blas_threads")
+            for rule in () if is_left_out else getattr(field.type, "__metadata__", ()):
+                object.__setattr__(self, field.name, rule.checked(field.name, value))
+        for name, words in (("covariance", ANALYTIC_COVARIANCES), ("model", ("external",))):
+            value = getattr(self, name)  # a word may be in capitals, unless it is a file's name
+            if isinstance(value, str) and value.lower() in words and not os.path.isfile(value):  # noqa: PTH113
                 object.__setattr__(self, name, value.lower())
-        for names, (is_valid, expected) in (_UNQUOTED | _AS_WRITTEN).items():
-            for name in names.split():
-                value = unquoted(getattr(self, name)) if names in _UNQUOTED else getattr(self, name)
-                if value is None and (getattr(Options, name) is None or name == "blas_threads"):
-                    continue
-                if not is_valid(value):
-                    raise InputError(f"`{name}` must be {expected}, but is {value!r}.")
-                object.__setattr__(self, name, int(value) if "whole" in expected else value)
         self._check_combinations()
 
     def _read_data(self, **shared: Any) -> Sample:
@@ -371,7 +286,7 @@ class Options:
 class XiOptions(Options):
     """The same options, as the correlation function's likelihood takes them."""
 
-    measured, variable, needs_bias = "correlation function", "s", False
+    measured, variable, is_xi = "correlation function", "s", True
     foreign: ClassVar[Mapping[str, str]] = {
         **{
             name: f"use `{name.replace('k_', 's_')}`"
@@ -388,18 +303,6 @@ class XiOptions(Options):
         "subtract_shot_noise": "pair counts hold no shot noise",
         "scale_connected": "it does not measure the monopole of the power at high k",
     }
-
-    @property
-    def inert_parameters(self) -> Collection[str]:
-        return self.model_traits.contact_terms
-
-    @property
-    def wedge_ell_max(self) -> int:
-        return self.model_traits.xi_wedge_ell_max or WEDGE_ELL_MAX
-
-    @property
-    def trusted_k(self) -> float:
-        return self.covariance_k_max or self.model_traits.xi_trusted_k
 
     def _read_data(self, **shared: Any) -> Sample:
         return read_xi_sample(**shared, s_range=self.s_range, area_factor=self.area_factor)

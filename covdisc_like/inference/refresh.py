@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covdisc_like.covariance.misfit import warn_of_misfit
 from covdisc_like.inference.block import Factors
-from covdisc_like.inference.gaussian import Comparison, Gaussian, warn_of_misfit
+from covdisc_like.inference.gaussian import Comparison, Gaussian
 from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.numerics.arrays import Array
 

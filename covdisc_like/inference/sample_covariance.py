@@ -39,13 +39,14 @@ class Disconnected(Covariance):
     """That of Li et al. (2019), or its `diagonal` limit."""
 
     def __init__(self, block: SampleBlock, first: Array, *, diagonal: bool) -> None:
-        sample, response, trusted_k = block.sample, block.response, block.options.trusted_k
+        sample, response, options = block.sample, block.response, block.options
         longer, ells = response.longer_k, response.ells
         self._block, self.first_power, self._area_factor = block, first, sample.area_factor
         self._kernel = sample.transform.kernel_on(longer, ells, diagonal=diagonal)
         # The matrix ([ell,] longer k, model's k), unless the model is taken as it is.
         self._to_longer = None if longer is response.k else response.to_longer_k
-        if trusted_k < longer[-1]:
+        trusted_k = options.covariance_k_max or options.model_class.xi_trusted_k
+        if options.is_xi and trusted_k < longer[-1]:
             from covdisc_like.models.continuation import linear_continuation
 
             linear_tail = linear_continuation(longer, ells, trusted_k, block.fiducial.linear)

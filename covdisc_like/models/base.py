@@ -99,6 +99,14 @@ class Model(ABC):
         self.ells = ells
 
     @classmethod
+    def last_k(cls, settings: Mapping[str, Any]) -> float:
+        """`k_limit`, unless the `model_options` change it.
+
+        :meta private:
+        """
+        return cls.k_limit
+
+    @classmethod
     def nuisance_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
         """The model's own parameters. Unless a subclass says otherwise, they are `parameters`.
 
@@ -226,20 +234,7 @@ class Model(ABC):
     def linear_coefficients(
         self, params: Mapping[str, float], names: Sequence[str]
     ) -> Array | None:
-        """A shortcut for a model whose `project` returns a basis, of shape (term, ell × k).
-
-        Parameters
-        ----------
-        params : dict of float
-            The values of the parameters, by name.
-        names : sequence of str
-            The linear parameters.
-
-        Returns
-        -------
-        array of shape (1 + name, term), or None
-            The matrix that takes the basis to `linear_terms`. Unless a subclass says otherwise,
-            there is none.
+        """For a `project` that returns a basis (term, ell × k): what takes it to `linear_terms`.
 
         :meta private:
         """

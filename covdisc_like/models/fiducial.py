@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.io.cache import CacheFolder
+from covdisc_like.io.in_memory import as_file
 from covdisc_like.io.text.table import read_table
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.models.template import (
@@ -46,7 +47,7 @@ class Fiducial:
         if isinstance(given, LinearPower):
             omega_m = self.omega_m or USUAL_OMEGA_M
             return Template(given.k, given.power, self.z, omega_m, cache=given.cache)
-        table = boss_table() if given is None else read_table(given)
+        table = boss_table() if given is None else read_table(as_file(given, what="`template`"))
         return template_from_table(table, self.z, omega_m=self.omega_m, cache=self.cache)
 
     @cached_property

@@ -5,7 +5,7 @@ import inspect
 import pkgutil
 from pathlib import Path
 
-from covdisc_like.errors import InputError
+from covdisc_like.errors import InputError, import_named
 from covdisc_like.models.base import Model
 
 
@@ -41,11 +41,7 @@ def _defined_in(name: str) -> type[Model] | None:
 
 
 def _imported(name: str) -> type[Model]:
-    module, _, attribute = name.partition(":")
-    try:
-        value = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"The model {name!r} did not import: {error}") from error
+    value = import_named(name, what="The model", form="Class")
     if not _is_model(value):
         raise InputError(
             f"The model {name!r} must subclass Model and define tabulate, project and power."

@@ -103,24 +103,24 @@ class MatchedWindow:
 def match_window(
     given: Any,
     measurement: Measurement | None = None,
+    volume: float | None = None,
+    approximate_window: bool = False,
+    one_shape: bool = False,
     *,
     normalisation: float | None = None,
     shot_noise: float | None = None,
     rescaled: bool | float | None = None,
-    volume: float | None = None,
-    approximate_window: bool = False,
-    one_shape: bool = False,
 ) -> MatchedWindow:
     """Read a window, and give it the W0 and the shot noise of the options, or else of the data.
 
     The estimator is P̂ = |δ_W|² / W0 − S0 / W0 (section 2.1), so the data, their model and their
     covariance must share W0. `read_sample` describes the options.
     """
-    if not isinstance(rescaled, bool | None) and not 0 < rescaled < np.inf:
-        raise InputError(f"`rescaled` must be a positive factor, but is {rescaled}.")
-    _check_scale("normalisation", normalisation, least=1 / _LARGEST_SCALE)
-    _check_scale("rescaled", rescaled, least=1 / _LARGEST_SCALE)
-    _check_scale("shot_noise", shot_noise, least=0)
+    for name, value in (("normalisation", normalisation), ("rescaled", rescaled)):
+        if not (value is None or value is False or 1 / _LARGEST_SCALE <= value <= _LARGEST_SCALE):
+            raise InputError(f"`{name}` must be positive and not out of range, but is {value:g}.")
+    if (shot_noise or 0) > _LARGEST_SCALE:
+        raise InputError(f"`shot_noise` is {shot_noise:g}, which is out of range. Check its units.")
     # A file that states zero says that its shot noise is subtracted, not that there is none.
     if shot_noise is None and measurement is not None:
         shot_noise = measurement.shot_noise or None
@@ -169,17 +169,10 @@ def match_window(
     return MatchedWindow(window, source, shot_noise, volume, approximate_window, one_shape)
 
 
-def _check_scale(name: str, value: float | None, *, least: float) -> None:
-    if value is not None and (0 < value < least or value > _LARGEST_SCALE):
-        raise InputError(f"`{name}` is {value:g}, which is out of range. Check its units.")
-
-
 def _chosen_normalisation(
     own: float, given: float | None, in_header: float | None, noise_ratio: float | None = None
 ) -> float:
     """`noise_ratio` is the window's shot noise over the data's, if both are known."""
-    if given is not None and given <= 0:
-        raise InputError(f"`normalisation` must be positive, but is {given:g}.")
     chosen = given or in_header or own
     ratio = chosen / own
     finding = f"The data's normalisation, {chosen:g}, is {ratio:.3g} times the window's"

@@ -13,6 +13,7 @@ import numpy as np
 from covdisc_like.data.layout import Layout
 from covdisc_like.data.measurement import FileLayout, Measurement, likely_ells, merged_into
 from covdisc_like.errors import InputError
+from covdisc_like.io.contents.row_order import is_ordered_by_bin
 from covdisc_like.io.covariances import ROW_KEYS
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
@@ -180,7 +181,7 @@ def _only_reading(file: MatrixFile, layout: Layout, measurement: Measurement | N
 
 def _takes_turns(reading: _Reading, file: MatrixFile) -> bool:
     sizes = np.diff([0, *reading.starts, len(file.matrix)])
-    return not np.ptp(sizes) and file.is_ordered_by_bin(sizes.size)
+    return not np.ptp(sizes) and is_ordered_by_bin(file.matrix, sizes.size)
 
 
 def _readings(file: MatrixFile, layout: Layout, measurement: Measurement | None) -> list[_Reading]:

@@ -19,19 +19,13 @@ from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points
 
 _QUANTITIES = {
-    "power-multipoles": POWER,
-    "power-wedges": POWER,
-    "diagonal": POWER,
-    "double-bessel": POWER,
-    "xi-multipoles": XI,
-    "xi-wedges": XI,
+    **dict.fromkeys(("power-multipoles", "power-wedges", "diagonal", "double-bessel"), POWER),
+    **dict.fromkeys(("xi-multipoles", "xi-wedges"), XI),
 }
 _HIGHEST_K = 20.0  # bins that reach further are separations
 # Variances fall from bin to bin, so a rise by this factor marks the next multipole or wedge.
 _RESTART = 3.0
 _FEWEST_BINS = 3
-# To tell an order by bin: the bins that it takes, and the least swing in ln σ or in correlation.
-_FEWEST_TURNS, _LEAST_ZIGZAG = 6, 0.15
 # Header entries of a matrix that was cut: all the bins of its data, which bare mocks may have.
 DATA_BIN_KEYS = ("data_bin_lower", "data_bin_upper")
 
@@ -66,19 +60,6 @@ class MatrixFile:
             if size % n_bins == 0 and (variances[starts] > _RESTART * variances[starts - 1]).all():
                 return starts.tolist()
         return []
-
-    def is_ordered_by_bin(self, count: int) -> bool:
-        """Whether rows `count` apart are more alike than neighbours, as if blocks took turns."""
-        if count < 2 or len(self.matrix) < count * max(2 * count, _FEWEST_TURNS):
-            return False
-        sigma = np.sqrt(self.matrix.diagonal())
-        bends, correlations = [], []
-        for lag in (1, count):
-            slopes = np.log(sigma[lag:] / sigma[:-lag])
-            bends.append(np.median(np.abs(slopes[lag:] - slopes[:-lag])))
-            correlations.append(np.median(self.matrix.diagonal(lag) / sigma[lag:] / sigma[:-lag]))
-        zigzags = bends[0] > max(3 * bends[1], _LEAST_ZIGZAG)
-        return bool(zigzags or correlations[1] > abs(correlations[0]) + _LEAST_ZIGZAG)
 
 
 def read_matrix_file(
@@ -123,57 +104,27 @@ def matrix_of_mocks(
         mocks = read_mocks(files, bins=bins or data_bins, rebin=rebin)
         source, bins = f"{files[0]} and the other mocks", None
     stored = StoredCovariance(mocks.covariance, mocks.bins, mocks.ells)
-    return _described(source, stored, ells, bins, options, n_bins=mocks.n_bins, n_mocks=len(mocks))
+    file = _described(source, stored, ells, bins, options)
+    return replace(file, n_bins=mocks.n_bins, n_mocks=len(mocks))
 
 
 def _described(
-    source: str,
-    stored: StoredCovariance,
-    ells: Sequence[int] | None,
-    bins: Bins | None,
-    options: tuple[str, str],
-    *,
-    n_bins: int | None = None,
-    n_mocks: int | None = None,
+    source: str, stored: StoredCovariance, ells: Any, bins: Bins | None, options: tuple[str, str]
 ) -> MatrixFile:
     if ells is not None:
         if not len(ells) or len(set(ells)) < len(ells) or not set(ells) <= set(range(99)):
             raise InputError(f"`{options[0]}` must list multipoles such as 0, 2, 4, not {ells}.")
         ells = tuple(map(int, ells))
-    _check_against_header(source, stored, ells, bins, options)
-    statistic = stored.statistic
-    quantity = None if statistic is None else _QUANTITIES.get(statistic, statistic)
-    points = stored.points
-    if quantity not in (None, POWER, XI) and stored.bins is not None:
-        points = Points.grid(range(len(stored.matrix) // len(stored.bins)), stored.bins)
-    bins = stored.bins or bins
-    return MatrixFile(
-        source,
-        stored.matrix,
-        options,
-        points=points,
-        quantity=quantity,
-        mu_edges=stored.mu_edges,
-        ells=stored.ells or ells,
-        bins=bins,
-        n_bins=n_bins,
-        n_mocks=n_mocks,
-    )
-
-
-def _check_against_header(
-    source: str,
-    stored: StoredCovariance,
-    ells: tuple[int, ...] | None,
-    bins: Bins | None,
-    options: tuple[str, str],
-) -> None:
     listed = stored.listed_rows is not None
     other_ells = ells is not None and (listed or stored.ells not in (None, ells))
     other_bins = bins is not None and (listed or not same_bins(stored.bins or bins, bins))
-    for option, differs in zip(options, (other_ells, other_bins), strict=True):
-        if differs:
-            raise InputError(f"{source} states another layout than `{option}`. Remove the option.")
+    for option in np.compress([other_ells, other_bins], options):
+        raise InputError(f"{source} states another layout than `{option}`. Remove the option.")
+    points, quantity = stored.points, _QUANTITIES.get(stored.statistic or "", stored.statistic)
+    if quantity not in (None, POWER, XI) and stored.bins is not None:
+        points = Points.grid(range(len(stored.matrix) // len(stored.bins)), stored.bins)
+    ells, bins = stored.ells or ells, stored.bins or bins
+    return MatrixFile(source, stored.matrix, options, points, quantity, stored.mu_edges, ells, bins)
 
 
 def same_bins(first: Bins, second: Bins) -> bool:

@@ -86,16 +86,12 @@ def read_sample(
     """
     columns = {"names": names, "shot_noise": shot_noise, "subtract_shot_noise": subtract_shot_noise}
     layout, measurement = _points(data, POWER, bins, rebin, ells, mu_edges, columns)
-    survey = match_window(
-        window,
-        measurement,
-        normalisation=normalisation,
-        shot_noise=shot_noise,
-        rescaled=rescaled,
-        volume=volume,
-        approximate_window=approximate_window,
-        one_shape=one_shape,
-    )
+    estimator: Any = {
+        "normalisation": normalisation,
+        "shot_noise": shot_noise,
+        "rescaled": rescaled,
+    }
+    survey = match_window(window, measurement, volume, approximate_window, one_shape, **estimator)
     if window_matrix is not None:
         survey = replace(survey, window_matrix=any_window_matrix(window_matrix))
     return Sample(layout, survey, measurement, equations, cache).cut(k_range)
@@ -123,36 +119,16 @@ def read_xi_sample(
 
     Parameters
     ----------
-    data : str, Path, Measurement or array, optional
-        The measurement. Without one, `bins` and `ells` or `mu_edges` say what the points are.
-    window : str, Path, Window or a list of them, optional
-        A window table, or several that add up. None for a periodic box.
+    data, window, bins, rebin, ells, mu_edges, names : optional values
+        As in `read_sample`, with bins in Mpc/h. Without a window, the survey is a periodic box.
     s_range : (min, max) or dict, optional
         Scale cuts in Mpc/h: (min, max), or a mapping from each multipole or wedge to its own.
-    bins : Bins, optional
-        In Mpc/h, if the file does not determine them, or if there is no file.
-    rebin : int
-        Merge this many neighbouring bins.
-    ells : sequence of int, optional
-        The multipoles to take, or those of unlabelled columns, as in `read_measurement`.
-    mu_edges : array of shape (wedge + 1,), optional
-        Say that the values are wedges with these edges.
-    names : sequence of str, optional
-        A name for every column of the data, in order.
     shot_noise : float, optional
         The sample's shot noise, in (Mpc/h)³. By default it is the window's.
-    volume : float, optional
-        Of a periodic box, or the effective volume for `approximate_window`, in (Mpc/h)³.
     area_factor : float
         The area that the data cover over that of the window, at the same depth.
-    approximate_window : bool
-        Accept a rough covariance from a published window that holds the field window only.
-    one_shape : bool
-        Give the three covariance windows one shape, as `one_shape` does.
-    equations : str, optional
-        "paper" for the paper's equations. By default, the best that the window holds.
-    cache : bool, str or Path
-        The folder of cached kernels: True for the usual one, False for none.
+    volume, approximate_window, one_shape, equations, cache : optional values
+        As in `read_sample`.
 
     Returns
     -------
@@ -161,11 +137,7 @@ def read_xi_sample(
     """
     layout, measurement = _points(data, XI, bins, rebin, ells, mu_edges, {"names": names})
     survey = match_window(
-        window,
-        shot_noise=shot_noise,
-        volume=volume,
-        approximate_window=approximate_window,
-        one_shape=one_shape,
+        window, None, volume, approximate_window, one_shape, shot_noise=shot_noise
     )
     survey = replace(survey, area_factor=area_factor)
     return Sample(layout, survey, measurement, equations, cache).cut(s_range)

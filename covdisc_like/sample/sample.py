@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.data.measurement import Measurement
 from covdisc_like.errors import InputError
@@ -286,14 +285,6 @@ class Sample:
         header.update(zip(ROW_KEYS, layout.points, strict=True))
         header.update(zip(DATA_BIN_KEYS, (layout.bins.lower, layout.bins.upper), strict=True))
         write_covariance(path, matrix, mu_edges=layout.mu_edges, header=header, overwrite=overwrite)
-
-    def kernel(self, power_ells: Sequence[int], *, diagonal: bool = False) -> CovarianceKernel:
-        """The kernel of a power spectrum's disconnected covariance, for `layout.trimmed()`.
-
-        :meta private:
-        """
-        assert isinstance(self.transform, PowerTransform)
-        return self.transform.kernel(power_ells, diagonal=diagonal)
 
     @property
     def _positions(self) -> Array:

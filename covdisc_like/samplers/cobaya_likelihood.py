@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from logging import Logger
+from math import isnan
 from typing import Any, ClassVar
 
 from cobaya.component import ComponentNotFoundError
@@ -63,8 +64,10 @@ class ClusteringLikelihood(Likelihood):
         except InputError as error:
             # The one kind of error that Cobaya passes on from here, and does not wrap and repeat.
             raise ComponentNotFoundError(cls.__name__, "%s", error, level="debug") from None
-        inputs = {name: _cobaya_parameter(prior) for name, prior in parameters.defaults.items()}
-        outputs = {n: {"derived": True, "latex": label} for n, label in parameters.derived.items()}
+        inputs = {
+            n: _cobaya_parameter(p) for n, p in parameters.priors.items() if not isnan(p.value)
+        }
+        outputs = {n: {"derived": True, "latex": p.latex} for n, p in parameters.derived.items()}
         return {**defaults, "params": {**inputs, **outputs, **(defaults.get("params") or {})}}
 
     def initialize(self) -> None:
@@ -116,12 +119,10 @@ class ClusteringLikelihood(Likelihood):
 
     def get_requirements(self) -> dict[str, Any]:
         core = self.core
-        requirements: dict[str, Any] = {
-            name: None for name in core.parameters.names if name not in core.parameters.optional
-        }
+        requirements: dict[str, Any] = dict.fromkeys(core.parameters.priors)
         if self._tables_name:
             requirements[self._tables_name] = None
-        if core.parameters.model is None and core.parameters.function is None:
+        if core.block.needs_supplier:
             response = core.response
             request = {"z": core.options.z, "k": response.k.tolist(), "ells": response.ells}
             requirements["power_multipoles"] = request
@@ -164,7 +165,9 @@ class ClusteringLikelihood(Likelihood):
             self._has_told_of_no_chain = True
             self.mpi_info(NO_CHAIN_NOTICE)
         if is_chain and chain is not self._chain:
-            self._take_up(chain)
+            self._chain = chain
+            if self.core.refresher and cobaya_driver.is_resumed(chain):
+                self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
         self._chain_is_calling = is_chain
         try:
             return super().check_cache_and_compute(*args, **kwargs)
@@ -195,11 +198,6 @@ class ClusteringLikelihood(Likelihood):
         """Cobaya calls this for a new likelihood, and again for each sampler that takes it up."""
         super().set_cache_size(n)
         self._chain_finder = cobaya_driver.ChainFinder()
-
-    def _take_up(self, chain: Any) -> None:
-        self._chain = chain
-        if self.core.refresher is not None and cobaya_driver.is_resumed(chain):
-            self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
 
     def _from_theory(self, k: Array, ells: tuple[int, ...]) -> Array:
         return self.provider.get_power_multipoles(z=self.core.options.z, k=k, ells=ells)

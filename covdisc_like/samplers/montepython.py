@@ -4,6 +4,7 @@ import atexit
 import logging
 import re
 from collections.abc import Mapping
+from math import isnan
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -52,8 +53,10 @@ class MontePythonLikelihood:
                     core.log.warning(warning)
 
         self.nuisance = self.use_nuisance = [n for n in core.parameters.names if n in declared]
-        self._fixed = {n: p.value for n, p in core.parameters.defaults.items() if not p.step}
-        needed = core.parameters.names.keys() - self._fixed.keys() - core.parameters.optional
+        self._fixed = {
+            n: p.value for n, p in core.parameters.priors.items() if not (p.step or isnan(p.value))
+        }
+        needed = core.parameters.priors.keys() - self._fixed.keys()
         if missing := needed - set(declared):
             raise InputError(
                 f"{self.name} needs the nuisance parameters {', '.join(sorted(missing))}. Add them "

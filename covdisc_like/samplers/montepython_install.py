@@ -134,7 +134,7 @@ def install_montepython(
     parameters = ParameterSet(options)
     nuisance = {
         key: [p.value, *(p.uniform or (None, None)), p.step / 2, 1, "nuisance"]
-        for key, p in parameters.defaults.items()
+        for key, p in parameters.priors.items()
         if p.step
     }
     derived = dict.fromkeys(parameters.derived, (0, None, None, 0, 1, "derived_lkl"))

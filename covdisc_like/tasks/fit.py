@@ -11,9 +11,9 @@ import numpy as np
 from cobaya.model import Model
 from scipy.special import chdtrc
 
+from covdisc_like.covariance.misfit import warn_of_misfit
 from covdisc_like.errors import InputError
 from covdisc_like.inference.fit import iterate, whitened
-from covdisc_like.inference.gaussian import warn_of_misfit
 from covdisc_like.inference.likelihood import Evaluation, SampleLikelihood
 from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike

@@ -189,7 +189,7 @@ def _template_growth(model: Model, info: Mapping[str, Any]) -> dict[str, float]:
         stated = (info.get("params") or {}).get(name)
         is_free = name in model.parameterization.sampled_params()
         if (
-            name in block.parameters.defaults
+            name in block.priors
             and is_free
             and not (isinstance(stated, Mapping) and "ref" in stated)
         ):

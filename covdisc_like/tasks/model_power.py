@@ -12,7 +12,7 @@ from cobaya.model import Model
 
 from covdisc_like.data.layout import POWER
 from covdisc_like.errors import InputError
-from covdisc_like.inference.theory import ProjectedState, k_limit
+from covdisc_like.inference.theory import ProjectedState
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
@@ -154,10 +154,8 @@ def _continued_power(likelihood: Any, pulls: Array) -> tuple[Power, float]:
     block, slow = likelihood.core.block, likelihood.slow_state()
     k, terms, layout = block.response.k, likelihood.latest.terms, block.sample.layout
     # A theory code or an emulator knows the power on the likelihood's grid alone.
-    if (block.parameters.model or block.parameters.function) and not isinstance(
-        slow, ProjectedState
-    ):
-        k = _fine_grid(k_limit(block.options))
+    if not (block.needs_supplier or isinstance(slow, ProjectedState)):
+        k = _fine_grid(block.k_limit)
         terms, _ = block.power_on(k)(block.values(likelihood.current_state["params"]), slow)
     power = Power(
         k, likelihood.latest.comparison._replace(pulls=pulls).power(terms), block.response.ells

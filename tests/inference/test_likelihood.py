@@ -171,7 +171,7 @@ def test_marginal_of_several_is_the_gaussian_with_their_covariance_added():
         likelihood(model="eft", update_every=0, marginalise=m) for m in (False, True)
     )
     priors = {name: p.gaussian for name, p in marginal.parameters.marginalised.items()}
-    point = {name: p.value for name, p in sampled.parameters.defaults.items()}
+    point = {name: p.value for name, p in sampled.parameters.priors.items()}
     point |= {name: mean for name, (mean, _) in priors.items()}
     model = sampled.evaluate(point).model
     residual = model - sampled.sample.data
