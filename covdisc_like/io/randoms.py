@@ -61,6 +61,35 @@ class RandomsChunk:
         return len(self.positions)
 
 
+class Randoms(Iterator[RandomsChunk]):
+    """A catalogue's chunks, which each loop reads from its files again.
+
+    `next` steps through one reading, and the loop that follows takes the rest of that one.
+    """
+
+    def __init__(self, read: Callable[[bool], Iterator[RandomsChunk]]) -> None:
+        self._read = read
+        self._is_unread = True
+        self._begun: Iterator[RandomsChunk] | None = None
+
+    def from_start(self) -> Iterator[RandomsChunk]:
+        """All the chunks, whatever has been read before. Only the first reading is logged."""
+        report, self._is_unread = self._is_unread, False
+        return self._read(report)
+
+    def __iter__(self) -> Iterator[RandomsChunk]:
+        begun, self._begun = self._begun, None
+        return begun or self.from_start()
+
+    def __next__(self) -> RandomsChunk:
+        self._begun = self._begun or self.from_start()
+        return next(self._begun)
+
+    def close(self) -> None:
+        """Give up the reading that `next` began, and with it the open file."""
+        self._begun = None
+
+
 class _Points(NamedTuple):
     """Randoms that passed the cuts, with None for the columns that their file lacks."""
 
@@ -86,7 +115,7 @@ def read_randoms(
     n_galaxies: float | None = None,
     fkp_p0: float | None = None,
     chunk_size: int = 200_000,
-) -> Iterator[RandomsChunk]:
+) -> Randoms:
     """Read one catalogue, held in one file or several, as FITS or text.
 
     The columns of BOSS, eBOSS, DESI and Patchy are recognised.
@@ -122,7 +151,7 @@ def read_randoms(
     Returns
     -------
     iterator of RandomsChunk
-        The files are read as it is consumed. Make a list of it to use it twice.
+        The files are read as it is consumed, and again each time that it is used.
     """
     files = resolve_paths(paths, what="The randoms")
     chosen = {role.lower(): name for role, name in (columns or {}).items()}
@@ -150,10 +179,12 @@ def read_randoms(
             if report:
                 log.info(f"{path}: kept {kept} of {total} randoms; {layout}.")
 
-    def chunks() -> Iterator[RandomsChunk]:
-        estimate = None
-        warned = False
-        for part in points(report=True):
+    estimate = None
+
+    def chunks(report: bool) -> Iterator[RandomsChunk]:
+        nonlocal estimate
+        warned = not report
+        for part in points(report=report):
             density = part.nbar if nbar is None else np.full(len(part.positions), float(nbar))
             if density is None:
                 if estimate is None:
@@ -172,7 +203,7 @@ def read_randoms(
                     warned = True
             yield RandomsChunk(part.positions, density, weight, part.multiplicity)
 
-    return chunks()
+    return Randoms(chunks)
 
 
 def _check_options(

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from covdisc_like.cli.randoms_options import add_randoms_options, randoms_from_options
 from covdisc_like.errors import InputError
 from covdisc_like.io.randoms import RandomsChunk, read_randoms
+from covdisc_like.window.counting.galaxies import sum_galaxies
 
 rng = np.random.default_rng(1)
 N = 300
@@ -63,6 +64,20 @@ def test_boss_columns_in_chunks_with_a_redshift_cut(save, name):
     chunks = list(read_randoms(save(BOSS, name), z_range=(0.3, 0.6), chunk_size=64))
     assert len(chunks) == 5 and max(map(len, chunks)) <= 64
     assert_holds(chunks, rows=(Z >= 0.3) & (Z < 0.6))
+
+
+def test_a_catalogue_that_is_used_twice_is_read_again_and_warns_once(save, caplog):
+    randoms = read_randoms(save({**SKY, "NZ": NZ}), chunk_size=64)
+    for _ in range(2):
+        assert_holds(randoms, weight=1.0)
+    assert len(caplog.records) == 1
+
+
+def test_a_loop_goes_on_from_next_but_a_measurement_takes_every_point(save):
+    randoms = read_randoms(save(BOSS), chunk_size=64)
+    assert_holds([next(randoms), next(randoms), *randoms])
+    assert len(next(randoms)) == 64
+    assert sum_galaxies(randoms).size == N
 
 
 def test_the_fiducial_cosmology_places_the_randoms(save):

@@ -49,6 +49,13 @@ class Chunk(Protocol):
     def multiplicity(self) -> Array: ...
 
 
+@runtime_checkable
+class FromFiles(Protocol):
+    """A catalogue that can be read again, as `read_randoms` returns it."""
+
+    def from_start(self) -> Iterator[Chunk]: ...
+
+
 @dataclass(frozen=True)
 class Tracer:
     """Galaxies, described by their randoms.
@@ -239,6 +246,8 @@ def checked_rows(
     points: Iterable[Chunk] | Chunk, name: str, *, has_density: bool = True
 ) -> Iterator[Array]:
     """Each chunk as the columns x, y, z, n̄, w and multiplicity."""
+    if isinstance(points, FromFiles):
+        points = points.from_start()
     chunks = [points] if isinstance(points, Chunk) else points
     for chunk in chunks:
         if not isinstance(chunk, Chunk):
