@@ -7,6 +7,7 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike
 from covdisc_like.io.randoms import RandomsChunk, read_randoms
 from covdisc_like.io.randoms_columns import ROLES
+from covdisc_like.io.randoms_header import DEFAULT_OMEGA_M
 from covdisc_like.window.counting.galaxies import sum_galaxies
 
 
@@ -19,8 +20,9 @@ def add_randoms_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--omega-m",
         type=float,
-        default=0.31,
-        help="the matter density of the flat fiducial cosmology; default: 0.31",
+        default=DEFAULT_OMEGA_M,
+        help="the matter density of the flat fiducial cosmology; default: that in the "
+        "catalogue's header, or else 0.31",
     )
     group.add_argument(
         "--cartesian", action="store_true", help="the coordinates are x, y, z in Mpc/h"

@@ -4,6 +4,7 @@ import argparse
 import logging
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from covdisc_like.cli.options import add_output, check_output
@@ -14,14 +15,12 @@ from covdisc_like.cli.randoms_options import (
     randoms_from_options,
 )
 from covdisc_like.errors import InputError
-from covdisc_like.forecasts.randoms import CONTENT
 from covdisc_like.inference.theory import USUAL_OMEGA_M
-from covdisc_like.io.files import container
-from covdisc_like.io.paths import resolve_path
+from covdisc_like.io.paths import resolve_paths
+from covdisc_like.io.randoms_header import is_given, read_randoms_header, stated_omega_m
 from covdisc_like.io.stored.any_window import describe, write_any_window
-from covdisc_like.io.text.table import read_table_chunks
 from covdisc_like.window.counting.binning import LINES_OF_SIGHT
-from covdisc_like.window.counting.catalogue import NoisyField, Tracer
+from covdisc_like.window.counting.catalogue import NoisyField, Tracer, with_header
 from covdisc_like.window.measure import (
     MULTIPOLE_PAIRS,
     OTHER_PAIRS,
@@ -123,7 +122,7 @@ def run(args: argparse.Namespace) -> None:
     check_output(args)
     if not args.galaxies and (args.galaxy_names or args.galaxy_column):
         raise InputError("--galaxy-names and --galaxy-column need --galaxies.")
-    _take_numbers_from_header(args)
+    _take_omega_m_from_headers(args)
     options = {name: getattr(args, name) for name in _COUNTING} | {"progress": not args.quiet}
     several = args.tracer or args.field or args.shared
     window = _several_tracers(args, options) if several else _one_tracer(args, options)
@@ -139,25 +138,13 @@ def run(args: argparse.Namespace) -> None:
         log.info("V_W = {:.4g}, V_X = {:.4g}, V_S = {:.4g} (Mpc/h)^3".format(*window.volumes))
 
 
-def _take_numbers_from_header(args: argparse.Namespace) -> None:
-    """A whole catalogue from `covdisc randoms` states the numbers that are not given."""
-    if len(args.randoms) != 1 or args.galaxies or args.z_range or args.n_galaxies is not None:
-        return
-    path = resolve_path(args.randoms[0], what="The randoms")
-    if container(path) == "fits":
-        return
-    table = next(read_table_chunks(path, rows=100))
-    if table.text("content") != CONTENT or table.number("n_galaxies") is None:
-        return
-    if args.omega_m not in (USUAL_OMEGA_M, table.number("omega_m")):
-        raise InputError(f"{path} was made for --omega-m {table.text('omega_m')}.")
-    args.n_galaxies, args.omega_m = table.number("n_galaxies"), table.number("omega_m")
-    if args.estimator_alpha is None:
-        args.estimator_alpha = table.number("estimator_alpha")
-    log.info(
-        f"From the header of {path}: --n-galaxies {args.n_galaxies:.0f}, --estimator-alpha "
-        f"{args.estimator_alpha:g}, --omega-m {args.omega_m:g}."
-    )
+def _take_omega_m_from_headers(args: argparse.Namespace) -> None:
+    """All the catalogues need one cosmology, even if only some of them state it."""
+    catalogues = [args.randoms, args.galaxies, *(words[3:] for words in args.tracer + args.field)]
+    if not is_given(args.omega_m):
+        files = (resolve_paths(paths, what="The randoms") for paths in catalogues if paths)
+        headers = map(read_randoms_header, chain.from_iterable(files))
+        args.omega_m = stated_omega_m(headers) or USUAL_OMEGA_M
 
 
 def _record(args: argparse.Namespace) -> dict[str, str]:
@@ -182,22 +169,27 @@ def _sums(w0: float, s0: float) -> str:
 
 
 def _one_tracer(args: argparse.Namespace, options: dict[str, Any]) -> AnyWindow:
-    needed = {"RANDOMS": args.randoms or None}
-    if not args.galaxies:
-        needed |= {"--n-galaxies": args.n_galaxies, "--estimator-alpha": args.estimator_alpha}
-    elif args.n_galaxies is not None:
+    if not args.randoms:
+        raise InputError("Give RANDOMS, or describe each tracer with --tracer.")
+    if args.galaxies and args.n_galaxies is not None:
         raise InputError("--galaxies gives the number of galaxies, so leave out --n-galaxies.")
-    if missing := [name for name, value in needed.items() if value is None]:
-        catalogue = "" if missing == ["RANDOMS"] else ", or the catalogue with --galaxies"
-        raise InputError(
-            f"Give {' and '.join(missing)}{catalogue}, or describe each tracer with --tracer."
-        )
     angular = args.geometry == "angular"
     galaxies, count = None, args.n_galaxies
     if args.galaxies:
         galaxies, count = galaxies_from_options(args, angular=angular)
+    randoms = randoms_from_options(args, args.randoms, n_galaxies=count, angular=angular)
+    if not args.galaxies:
+        args.n_galaxies, args.estimator_alpha = with_header(
+            randoms, args.n_galaxies, args.estimator_alpha
+        )
+        needed = {"--n-galaxies": args.n_galaxies, "--estimator-alpha": args.estimator_alpha}
+        if missing := [name for name, value in needed.items() if value is None]:
+            raise InputError(
+                f"Give {' and '.join(missing)}, or the catalogue with --galaxies, or describe each "
+                "tracer with --tracer."
+            )
     return measure_window(
-        randoms_from_options(args, args.randoms, n_galaxies=count, angular=angular),
+        randoms,
         n_galaxies=args.n_galaxies,
         estimator_alpha=args.estimator_alpha,
         galaxies=galaxies,

@@ -14,6 +14,7 @@ from covdisc_like.forecasts.footprint import SQUARE_DEGREE, draw_sky_positions
 from covdisc_like.forecasts.redshift_density import RedshiftDensity, read_redshift_density
 from covdisc_like.io.paths import PathLike
 from covdisc_like.io.randoms import RandomsChunk
+from covdisc_like.io.randoms_header import SYNTHETIC
 from covdisc_like.io.text.table import write_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance, expansion_rate
@@ -22,7 +23,6 @@ from covdisc_like.window.counting.catalogue import HELD_RANDOMS, MIN_RANDOMS
 
 log = logging.getLogger(__name__)
 
-CONTENT = "synthetic randoms"
 # Galaxies per random in the estimator that a survey without data is taken to use.
 USUAL_ALPHA = 0.02
 _SHELLS = 2000
@@ -83,7 +83,7 @@ class SyntheticRandoms:
             np.transpose([self.ra, self.dec, self.z, self.nbar, self.weight]),
             names=["RA", "DEC", "Z", "NZ", "WEIGHT_FKP"],
             header={
-                "content": CONTENT,
+                "content": SYNTHETIC,
                 "n_galaxies": self.n_galaxies,
                 "estimator_alpha": USUAL_ALPHA,
                 "omega_m": self.omega_m,

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,14 @@ import numpy as np
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.catalogue import Rows, read_catalogue
 from covdisc_like.io.paths import PathLike, resolve_paths
-from covdisc_like.io.randoms_columns import ROLES, Columns, assign_columns
+from covdisc_like.io.randoms_columns import MAX_REDSHIFT, ROLES, Columns, assign_columns
+from covdisc_like.io.randoms_header import (
+    DEFAULT_OMEGA_M,
+    Header,
+    chosen_omega_m,
+    read_randoms_header,
+    warn_of_contradiction,
+)
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance, expansion_rate
 
@@ -20,14 +27,15 @@ log = logging.getLogger(__name__)
 
 _STERADIAN = (180 / np.pi) ** 2  # in square degrees
 _FARTHEST = 1e5  # Mpc/h
-_MAX_REDSHIFT = 30.0
 _RADIAL_STEP = 0.1  # Mpc/h
+# A number that is further than this from a header's contradicts it.
+_AGREEMENT = 0.01
 # For each role: its lowest and highest value, and what a value beyond them suggests.
 _SKY_HINT = " For x, y, z in Mpc/h, pass --cartesian."
 _BOUNDS = {
     "ra": (-360.0, 720.0, _SKY_HINT),
     "dec": (-90.0, 90.0, _SKY_HINT),
-    "redshift": (0.0, _MAX_REDSHIFT, " Cut such rows with --z-range." + _SKY_HINT),
+    "redshift": (0.0, MAX_REDSHIFT, " Cut such rows with --z-range." + _SKY_HINT),
     **dict.fromkeys("xyz", (-_FARTHEST, _FARTHEST, " Positions must be in Mpc/h.")),
     **dict.fromkeys(("nbar", "weight", "completeness"), (0.0, 1e30, "")),
 }
@@ -65,10 +73,19 @@ class Randoms(Iterator[RandomsChunk]):
     """A catalogue's chunks, which each loop reads from its files again.
 
     `next` steps through one reading, and the loop that follows takes the rest of that one.
+    `omega_m` is that of the positions. `estimator_alpha` is the header's, and `n_galaxies(given)`
+    returns the number that is given, or else the header's for the randoms that pass the cuts.
     """
 
-    def __init__(self, read: Callable[[bool], Iterator[RandomsChunk]]) -> None:
-        self._read = read
+    def __init__(
+        self,
+        read: Callable[[bool], Iterator[RandomsChunk]],
+        omega_m: float,
+        estimator_alpha: float | None,
+        n_galaxies: Callable[[float | None], float | None],
+    ) -> None:
+        self._read, self.omega_m = read, omega_m
+        self.estimator_alpha, self.n_galaxies = estimator_alpha, n_galaxies
         self._is_unread = True
         self._begun: Iterator[RandomsChunk] | None = None
 
@@ -105,7 +122,7 @@ def read_randoms(
     paths: PathLike | Iterable[PathLike],
     *,
     z_range: Sequence[float] | None = None,
-    omega_m: float = 0.31,
+    omega_m: float = DEFAULT_OMEGA_M,
     cartesian: bool = False,
     angular: bool = False,
     names: Sequence[str] | None = None,
@@ -127,7 +144,9 @@ def read_randoms(
     z_range : (min, max), optional
         Keep the randoms with min <= z < max.
     omega_m : float
-        Ωm of the flat fiducial cosmology, which turns redshifts into distances.
+        Ωm of the flat fiducial cosmology, which turns redshifts into distances. By default it is
+        that of the catalogue's header, or else 0.31. A value that contradicts the header draws a
+        warning.
     cartesian : bool
         Says that columns without names are x, y and z, in Mpc/h.
     angular : bool
@@ -135,13 +154,14 @@ def read_randoms(
     names : sequence of str, optional
         A name for every column, in order.
     columns : dict, optional
-        Maps a role (ra, dec, redshift, x, y, z, nbar, weight, completeness) to a column, to a
+        Maps a role (ra, dec, redshift, cz, x, y, z, nbar, weight, completeness) to a column, to a
         product such as "A*B", or to None for no column.
     nbar : float, optional
         One density for all the randoms, in (h/Mpc)³, or per steradian if `angular`. By default it
         is the file's column, or else it is estimated from the radial distribution.
     area, n_galaxies : float, optional
         For that estimate: the footprint in square degrees, and the weighted number of galaxies.
+        The header of `make_randoms` gives both.
     fkp_p0 : float, optional
         Makes the weight 1 / (1 + n̄ `fkp_p0`), with `fkp_p0` in (Mpc/h)³. By default the weight is
         the file's column. If there is none, a warning says what was taken.
@@ -162,13 +182,22 @@ def read_randoms(
     assign = partial(
         assign_columns, names=names, chosen=chosen, cartesian=cartesian, angular=angular
     )
+    headers = [read_randoms_header(path) for path in files]
+    # On the sky, distances play no part.
+    omega_m = chosen_omega_m([] if angular and z_range is None else headers, omega_m)
+    # Several files may be parts of a survey or draws of the whole, so their numbers do not add.
+    header = headers[0] if len(files) == 1 else Header(files[0])
+    if area and header.area and abs(area / header.area - 1) > _AGREEMENT:
+        warn_of_contradiction(header.path, "area", header.area, area)
 
-    def points(*, report: bool) -> Iterator[_Points]:
+    def points(*, report: bool, z_range: Sequence[float] | None = z_range) -> Iterator[_Points]:
         for path in files:
             layout, total, kept = None, 0, 0
             for rows in read_catalogue(path, chunk_size=chunk_size):
                 if layout is None:
                     layout = assign(rows)
+                    for doubt in layout.doubts if report else ():
+                        log.warning(doubt)
                 part = _select(rows, layout, z_range, omega_m, angular)
                 total, kept = total + len(rows.positions), kept + len(part.positions)
                 if len(part.positions):
@@ -179,6 +208,21 @@ def read_randoms(
             if report:
                 log.info(f"{path}: kept {kept} of {total} randoms; {layout}.")
 
+    @cache
+    def galaxies(given: float | None) -> float | None:
+        stated, noise = header.n_galaxies, 0.0
+        if stated and z_range is not None:
+            kept, total = (
+                sum(part.multiplicity.sum() for part in points(report=False, z_range=cut))
+                for cut in (z_range, None)
+            )
+            stated, noise = stated * float(kept / total), np.sqrt(1 / kept - 1 / total)
+        if stated and given is None:
+            log.info(f"From the header of {header.path}: --n-galaxies {stated:.0f}.")
+        elif stated and given and abs(given / stated - 1) > _AGREEMENT + 4 * noise:
+            warn_of_contradiction(header.path, "n_galaxies", stated, given)
+        return stated if given is None else given
+
     estimate = None
 
     def chunks(report: bool) -> Iterator[RandomsChunk]:
@@ -188,7 +232,8 @@ def read_randoms(
             density = part.nbar if nbar is None else np.full(len(part.positions), float(nbar))
             if density is None:
                 if estimate is None:
-                    estimate = _estimate(part.path, points(report=False), area, n_galaxies, angular)
+                    amounts = area or header.area, n_galaxies or galaxies(None)
+                    estimate = _estimate(part.path, points(report=False), *amounts, angular)
                 density = estimate(part.positions)
             weight = part.weight if fkp_p0 is None else None
             p0 = part.fkp_p0 if fkp_p0 is None and not angular else fkp_p0
@@ -203,7 +248,7 @@ def read_randoms(
                     warned = True
             yield RandomsChunk(part.positions, density, weight, part.multiplicity)
 
-    return Randoms(chunks)
+    return Randoms(chunks, omega_m, header.estimator_alpha, galaxies)
 
 
 def _check_options(
@@ -211,6 +256,8 @@ def _check_options(
 ) -> None:
     for role in chosen.keys() - ROLES.keys():
         raise InputError(f"'{role}' is not a column's role. The roles are {', '.join(ROLES)}.")
+    if {"redshift", "cz"} <= chosen.keys():
+        raise InputError("Give a column for redshift or one for cz, but not both.")
     if z_range is not None and not (len(z_range) == 2 and 0 <= z_range[0] < z_range[1]):
         raise InputError(f"The redshift range needs 0 <= MIN < MAX, but is {list(z_range)}.")
     for name, value in amounts.items():
@@ -224,8 +271,7 @@ def _select(
     rows: Rows, layout: Columns, z_range: Sequence[float] | None, omega_m: float, angular: bool
 ) -> _Points:
     with np.errstate(all="ignore"):  # whatever is not finite is reported below, with its row
-        read = {role: layout.read(rows, role) for role in layout.roles}
-        values = {role: column for role, column in read.items() if column is not None}
+        values = {role: layout.read(rows, role) for role in layout.roles}
         keep = values.get("completeness", np.ones(len(rows.positions))) != 0
         if z_range is not None:
             keep &= ~_outside(rows, values, z_range, omega_m)
@@ -276,7 +322,7 @@ def _positions(rows: Rows, values: dict[str, Array], omega_m: float, angular: bo
 
 def _distances(z: Array, omega_m: float) -> Array:
     # χ / z is so smooth that a table gives it to a part in 10⁸, several times faster.
-    grid = np.linspace(1e-9, np.log1p(_MAX_REDSHIFT), 2**14)
+    grid = np.linspace(1e-9, np.log1p(MAX_REDSHIFT), 2**14)
     ratio = comoving_distance(np.expm1(grid), omega_m) / grid
     return np.log1p(z) * np.interp(np.log1p(z), grid, ratio)
 

@@ -18,12 +18,15 @@ from covdisc_like.window.counting.catalogue import (
     Catalogue,
     Chunk,
     Field,
+    FromFiles,
     NoisyField,
     Tracer,
     load_catalogue,
+    with_header,
 )
 from covdisc_like.window.counting.counts import measure_counts
 from covdisc_like.window.counting.galaxies import GalaxySums, estimator_sums, sum_galaxies
+from covdisc_like.window.counting.holes import unmasked_share
 from covdisc_like.window.counting.overlap import joint_points
 from covdisc_like.window.counting.pairs import FEWEST_PAIRS, MOST_PAIRS, PairCounter
 from covdisc_like.window.counting.sights import SightBinning
@@ -43,7 +46,8 @@ MAX_TRACERS = 6
 _JOINT_RANDOMS = 500_000
 _NOISY = 0.1
 _ONLY = "randoms"
-# Veto holes bring Q_W(0) / W0 below 1, but seldom below the first; nothing lifts it above 1.
+# Holes too small to be found bring Q_W(0) / W0 below 1, but seldom below the first; nothing lifts
+# it above 1.
 _PLAUSIBLE_RATIO = (0.8, 1.03)
 
 
@@ -74,11 +78,12 @@ def measure_window(
     n_galaxies : float, optional
         The weighted number of galaxies that the randoms stand for.
     estimator_alpha : float, optional
-        α, the galaxies per random in the power spectrum estimator.
+        α, the galaxies per random in the power spectrum estimator, whatever the randoms' weights.
+        Without `galaxies`, these two are by default those in the header that `make_randoms` writes.
     galaxies : RandomsChunk or an iterable of them, optional
         The galaxies, read like the randoms, in place of `n_galaxies`. 𝒮 is then scaled to the
-        estimator's own S0 = Σ_galaxies (w_c w)² + α α_r Σ_randoms (multiplicity × w)², where w_c is
-        a galaxy's multiplicity. α is α_r unless it is given.
+        estimator's own S0 = Σ_galaxies (w_c w)² + α α_r Σ_randoms (m w)² / ⟨m⟩, where w_c is a
+        galaxy's multiplicity and m a random's. Unless it is given, α is that of these randoms.
     geometry : str
         "3d", "angular" or "projected".
     line_of_sight : str
@@ -145,6 +150,7 @@ def _tracer(
     galaxies: Iterable[Chunk] | Chunk | None,
 ) -> tuple[Tracer, GalaxySums | None]:
     if galaxies is None:
+        n_galaxies, alpha = with_header(randoms, n_galaxies, alpha)
         if n_galaxies is None or alpha is None:
             raise InputError("Give the galaxies, or else both n_galaxies and estimator_alpha.")
         return Tracer(randoms, n_galaxies, alpha), None
@@ -211,9 +217,26 @@ def measure_tracer_windows(
         if names in by_names or not 0 <= count < np.inf:
             raise InputError(f"Give one number, zero or more, for the galaxies shared by {pair}.")
         by_names[names] = count
+    _check_headers(tracers, geometry)
     pairs = OTHER_PAIRS if pairs is None else pairs
     counter = _counter(geometry, line_of_sight, ell_max, pairs, seed, threads, progress)
     return _measure(tracers, _load(tracers, geometry, counter), by_names, geometry, counter)[0]
+
+
+def _check_headers(tracers: Mapping[str, Tracer | NoisyField], geometry: str) -> None:
+    """Warn of numbers that contradict a header, and of randoms in different cosmologies."""
+    omega_m = {}
+    for name, tracer in tracers.items():
+        if isinstance(tracer.randoms, FromFiles):
+            omega_m[name] = tracer.randoms.omega_m
+            if isinstance(tracer, Tracer):
+                tracer.randoms.n_galaxies(tracer.n_galaxies)
+    if geometry != "angular" and len(set(omega_m.values())) > 1:
+        listed = ", ".join(f"{value:g} for {name}" for name, value in omega_m.items())
+        log.warning(
+            f"The randoms were read with different values of Omega_m: {listed}. Give read_randoms "
+            "the same omega_m for all."
+        )
 
 
 def _counter(
@@ -293,7 +316,7 @@ def _measure(
                 "separation. Use more randoms or more pairs (--pairs), and no regular grid."
             )
         elif geometry != "projected":
-            _check_density(source, name, windows, first)
+            _check_density(source, catalogues[name], name, windows, first)
     return windows, sights
 
 
@@ -342,7 +365,11 @@ def _assemble(
 
 
 def _check_density(
-    source: Tracer | NoisyField, name: str, windows: TracerWindows, first: FirstRow
+    source: Tracer | NoisyField,
+    catalogue: Catalogue,
+    name: str,
+    windows: TracerWindows,
+    first: FirstRow,
 ) -> None:
     """Q_W(0) / W0 is the randoms' own density, scaled to the given total, over their n̄ column."""
     a = windows.index(name)
@@ -351,8 +378,14 @@ def _check_density(
     low = _PLAUSIBLE_RATIO[0] * (1 - first.place / 2) - 5 * first.noise
     if low <= ratio <= _PLAUSIBLE_RATIO[1] + 5 * first.noise:
         return
+    if ratio < low and windows.geometry == "3d":
+        unmasked = unmasked_share(catalogue.sample, windows.s[0])
+        ratio /= unmasked
+        if ratio >= low:
+            log.info(f"Holes smaller than that cover about {1 - unmasked:.0%} of its area.")
+            return
     if isinstance(source, Tracer):
-        given, total = "n_galaxies (--n-galaxies)", source.n_galaxies
+        given, total = "n_galaxies (--n-galaxies, or the sum over --galaxies)", source.n_galaxies
         advice = "Check it, the redshift cut, and the n̄ column and its fiducial cosmology."
     else:
         given, total, advice = "size", source.size, "Check it and its units."

@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from covdisc_like.errors import InputError, import_extra
 from covdisc_like.io.files import container, open_binary
 from covdisc_like.io.text.heading import simplified
-from covdisc_like.io.text.table import read_table_chunks
+from covdisc_like.io.text.table import Table, read_table_chunks
 from covdisc_like.numerics.arrays import Array
 
 log = logging.getLogger(__name__)
@@ -53,9 +53,16 @@ def read_catalogue(path: Path, *, chunk_size: int) -> Iterator[Rows]:
         yield Rows(path, table.names, len(columns), columns.__getitem__, table.line_numbers, True)
 
 
+def read_header(path: Path) -> Table:
+    """A table that has the catalogue's header, and at most its first rows."""
+    if container(path) != "fits":
+        return next(read_table_chunks(path, rows=1000))
+    return Table(path, np.empty((0, 0)), (), _fits_layout(path).header, np.empty(0), {})
+
+
 def _fits_chunks(path: Path, chunk_size: int) -> Iterator[Rows]:
     # Astropy reads the header. Its own access to rows would hold the whole table in memory.
-    record, scales, offset, count = _fits_layout(path)
+    record, scales, offset, count, _ = _fits_layout(path)
     with open_binary(path) as file:
         file.seek(offset)
         for start in range(0, count, chunk_size):
@@ -67,8 +74,17 @@ def _fits_chunks(path: Path, chunk_size: int) -> Iterator[Rows]:
             yield _fits_rows(path, np.frombuffer(raw, record), scales, start)
 
 
-def _fits_layout(path: Path) -> tuple[np.dtype, dict[str, tuple[float, float]], int, int]:
+class _FitsLayout(NamedTuple):
     """The first binary table's row type, column scalings, offset in the file and row count."""
+
+    record: np.dtype
+    scales: dict[str, tuple[float, float]]
+    offset: int
+    n_rows: int
+    header: dict[str, str]
+
+
+def _fits_layout(path: Path) -> _FitsLayout:
     fits = import_extra("astropy.io.fits", extra="fits", purpose=f"Reading {path}")
     with open_binary(path) as file, warnings.catch_warnings(action="ignore"):
         try:
@@ -79,6 +95,8 @@ def _fits_layout(path: Path) -> tuple[np.dtype, dict[str, tuple[float, float]], 
                     scales = {c.name: _scaling(c) for c in table.columns}
                     width, count = int(table.header["NAXIS1"]), int(table.header["NAXIS2"])
                     offset = table.fileinfo()["datLoc"]
+                    cards = [*units[0].header.cards, *table.header.cards]
+                    header = {card.keyword: _card_value(card) for card in cards}
         except Exception as error:  # a damaged header raises errors of many kinds
             raise InputError(f"{path} is not a readable FITS file: {error}") from None
     if table is None:
@@ -87,7 +105,14 @@ def _fits_layout(path: Path) -> tuple[np.dtype, dict[str, tuple[float, float]], 
         raise InputError(f"{path}: the FITS header's columns do not add up to its row width.")
     if count <= 0:
         raise InputError(f"{path} has no rows.")
-    return record, scales, offset, count
+    return _FitsLayout(record, scales, offset, count, header)
+
+
+def _card_value(card: Any) -> str:
+    try:
+        return str(card.value)
+    except Exception:  # a card that breaks the standard need not cost the catalogue
+        return ""
 
 
 def _scaling(column: Any) -> tuple[float, float]:

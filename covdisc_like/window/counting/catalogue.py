@@ -1,6 +1,7 @@
 """A tracer's randoms: exact sums over all of them, and a sample that fits in memory."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
@@ -17,6 +18,8 @@ from covdisc_like.window.counting.weighted_points import (
 )
 from covdisc_like.window.counts import SUMS
 from covdisc_like.window.window import EffectiveVolumes, effective_volumes
+
+log = logging.getLogger(__name__)
 
 # More randoms than this would change a pair count by less than its own noise.
 HELD_RANDOMS = 4_000_000
@@ -53,7 +56,22 @@ class Chunk(Protocol):
 class FromFiles(Protocol):
     """A catalogue that can be read again, as `read_randoms` returns it."""
 
+    omega_m: float
+    estimator_alpha: float | None
+    n_galaxies: Callable[[float | None], float | None]
+
     def from_start(self) -> Iterator[Chunk]: ...
+
+
+def with_header(
+    randoms: Iterable[Chunk] | Chunk, n_galaxies: float | None, alpha: float | None
+) -> tuple[float | None, float | None]:
+    """The number of galaxies and the estimator's α as given, or else as the randoms state them."""
+    if not isinstance(randoms, FromFiles):
+        return n_galaxies, alpha
+    if alpha is None and (alpha := randoms.estimator_alpha) is not None:
+        log.info(f"From the header of the randoms: --estimator-alpha {alpha:g}.")
+    return randoms.n_galaxies(n_galaxies), alpha
 
 
 @dataclass(frozen=True)
@@ -154,8 +172,9 @@ class RandomsSubset:
 class Catalogue:
     """A sample of a tracer's randoms, and sums over all of them.
 
-    `sums[i, j]` is I_ij = ∫ n̄^i w^j, and 𝒮 is `noise_factor` × n̄w². With m the multiplicity of
-    the `size` randoms, `alpha` is α_r = I_10 / Σ m, and `self_pairs` is Σ (m w)².
+    `sums[i, j]` is I_ij = ∫ n̄^i w^j, and 𝒮 is `noise_factor` × n̄w². `alpha` is α_r, the weighted
+    galaxies for each of the `size` randoms. `self_pairs` is Σ (m w)², with the multiplicity m
+    scaled to a mean of 1, since its unit is arbitrary.
     """
 
     sample: RandomsSubset
@@ -228,7 +247,8 @@ def load_catalogue(
     nbar, weight, multiplicity = (rows[order, column] for column in (3, 4, 5))
     galaxies = multiplicity * sums[1, 1] / (multiplicity @ weight)
     sample = RandomsSubset(rows[order, :3], nbar, weight, galaxies)
-    return Catalogue(sample, sums, noise, size, float(total / totals[1, 0]), float(self_pairs))
+    self_pairs *= (size / totals[1, 0]) ** 2
+    return Catalogue(sample, sums, noise, size, total / size, float(self_pairs))
 
 
 def _keep_lowest_keys(held: list[Array]) -> float:

@@ -48,7 +48,8 @@ def estimator_sums(
     """The estimator's α and S0 = Σ_galaxies (w_c w)² + α² Σ_randoms (m w)², as FKP codes take them.
 
     The second sum is over the estimator's randoms, which are these unless `alpha` is given. If it
-    is, they are like these, but α_r / α times as many.
+    is, they are like these, but α_r / α times as many. α counts randoms, whatever their weights,
+    and m has a mean of 1.
     """
     ratio = galaxies.total_weight / randoms.sums[1, 1]
     if not 1 / _SAME_WEIGHTS < ratio < _SAME_WEIGHTS:
