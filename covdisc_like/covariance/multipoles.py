@@ -24,6 +24,7 @@ from covdisc_like.covariance.machinery.trials import (
     positive_metric,
     trial_power,
 )
+from covdisc_like.covariance.thinness import warn_if_thin
 from covdisc_like.io.cache import Arrays, CacheFolder, cached
 from covdisc_like.limits import check_kernel_bytes, check_matrix_size
 from covdisc_like.numerics.arrays import Array, frozen_array
@@ -57,6 +58,7 @@ class MultipoleCovariance(CovarianceKernel):
     And P becomes the effective power, which allows for the survey's holes and edges.
 
     Building the kernel is slow once, and cached; calling it with a `Power` is fast ever after.
+    A warning names any bins whose waves are too long for a thin or patchy survey.
 
     Parameters
     ----------
@@ -137,6 +139,7 @@ class MultipoleCovariance(CovarianceKernel):
         self._form = self._quadratic_form(self._arrays)
         self._refresh_form: RefreshForm | None = None
         self._has_warned = False
+        warn_if_thin(window, bins)
 
     def from_nodes(self, power: Array) -> Array:
         """The covariance for a power that is already known at the wavenumbers `nodes`.

@@ -10,6 +10,7 @@ from covdisc_like.covariance.equations import chosen_effective_power
 from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.machinery.wedge_sum import WedgeSum
 from covdisc_like.covariance.multipoles import MultipoleCovariance
+from covdisc_like.covariance.thinness import warn_if_thin
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
@@ -86,6 +87,7 @@ class WedgeCovariance(CovarianceKernel):
                     "that were rebuilt from multipoles get the curved sky, given their ell_max."
                 )
             self._kernel = WedgeSum(window, bins, filters, self.power_ells, cache=cache)
+            warn_if_thin(window, bins)
         self.nodes = self._kernel.nodes
 
     def from_nodes(self, power: Array) -> Array:

@@ -79,6 +79,11 @@ def completeness(
     else:
         product, doubts = _from_total(rows, names, total, parts, fkp)
         accounted = {total, *_inside(rows, names, product, parts)}
+        doubts += [
+            f"{names[index]} is in the weight, and {names[total]} may hold it a second time"
+            for index in _from_parts(rows, names).columns
+            if index in taken
+        ]
         product = Product((total, *vetoes), divisor=product.divisor)
     if accounted.intersection(_found(names, _IMAGING)):
         accounted.update(_found(names, *_BOSS_IMAGING))

@@ -137,6 +137,20 @@ def outline_volumes(window: Window) -> EffectiveVolumes:
     return effective_volumes(window.w0, window.s0, np.array(zero_lag))
 
 
+def outline_depth(window: Window, share: float) -> float:
+    """The least s, in Mpc/h, at which the survey's edges cut this share of its pairs.
+
+    Holes do not count, unless they are so large or so many that they pass for its outline.
+    """
+    outline = _Outline(window.s, window.field[:1])
+    s = np.r_[0, window.s]
+    kept = outline(s)[0] / outline.at_zero
+    # Single rows are noisy, so each is replaced by the mean from half to 1.5 times its s.
+    areas = np.r_[0, np.cumsum(np.diff(s) * (kept[1:] + kept[:-1]) / 2)]
+    kept[1:] = (np.interp(1.5 * s[1:], s, areas) - np.interp(s[1:] / 2, s, areas)) / s[1:]
+    return float(np.interp(share, np.maximum.accumulate(1 - kept), s))
+
+
 class _Outline:
     """A window table (ell, s) without the spike of its holes.
 

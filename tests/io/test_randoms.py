@@ -213,3 +213,86 @@ def test_the_stand_in_randoms_give_the_window_table_its_sums(shared):
     randoms = joined(read_randoms(shared / "boss_dr12/ngc_z3/randoms.fits"))
     terms = 455363 * randoms.multiplicity / randoms.multiplicity.sum() * randoms.weight**2
     assert_allclose([terms @ randoms.nbar, 1.02 * terms.sum()], [8.97893443, 59506.1654], rtol=1e-6)
+
+
+CP, NOZ = rng.integers(1, 4, (2, N))
+SYS, VETO = rng.uniform(0.8, 1.2, N), rng.random(N) < 0.9
+SDSS = {"WEIGHT_SYSTOT": SYS, "WEIGHT_CP": CP, "WEIGHT_NOZ": NOZ}
+ADDED = SYS * (CP + NOZ - 1)
+DESI = {"WEIGHT_COMP": CP, "WEIGHT_SYS": SYS, "WEIGHT_ZFAIL": WEIGHT}
+
+
+@pytest.mark.parametrize("name", ["r.fits", "r.txt"])
+@pytest.mark.parametrize(
+    ("weights", "expected"),
+    [
+        ({"WEIGHT_ALL_NOFKP": WEIGHT}, WEIGHT),
+        ({**SDSS, "WEIGHT_ALL_NOFKP": WEIGHT, "WEIGHT_FKP_CMASS": FKP**2}, WEIGHT),
+        ({**SDSS, "WEIGHT_STAR": SYS / WEIGHT, "WEIGHT_SEEING": WEIGHT}, ADDED),
+        ({"WEIGHT_STAR": SYS, "WEIGHT_SEEING": WEIGHT, "WEIGHT_CP": CP}, SYS * WEIGHT * CP),
+        ({"w_cp": CP, "w_noz": NOZ}, CP + NOZ - 1),
+        ({**SDSS, "VETO": VETO}, ADDED * VETO),
+        ({"WEIGHT": WEIGHT, "VETO_FLAG": VETO}, WEIGHT * VETO),
+        ({**SDSS, "WEIGHT_TOT": ADDED}, ADDED),
+        ({**SDSS, "WEIGHT": ADDED * FKP}, ADDED),
+        ({"WEIGHT": FKP}, np.ones(N)),
+        (DESI, CP * SYS * WEIGHT),
+        ({**DESI, "WEIGHT": SYS * WEIGHT, "WEIGHT_RF": SYS**2}, SYS * WEIGHT),
+    ],
+)
+def test_each_known_weight_counts_once(save, caplog, name, weights, expected):
+    assert_holds(read_randoms(save(BOSS | weights, name)), rows=expected > 0, multiplicity=expected)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("weights", "columns", "message"),
+    [
+        ({"WEIGHT_MINE": SYS}, {}, "taken as 1, which leaves out WEIGHT_MINE"),
+        ({"WEIGHT": np.ones(N), "WEIGHT_SYS": SYS}, {}, "leaves out WEIGHT_SYS"),
+        ({"WEIGHT": WEIGHT, "WEIGHT_CP": CP}, {}, "leaves out WEIGHT_CP"),
+        ({**DESI, "FRAC_TLOBS_TILES": SYS}, {}, "leaves out FRAC_TLOBS_TILES"),
+        ({"WEIGHT": SYS * FKP}, {}, "WEIGHT follows WEIGHT_FKP"),
+        ({"W": SYS}, {"completeness": "W*WEIGHT_FKP"}, "WEIGHT_FKP is in both"),
+        ({**DESI, "W": SYS}, {"weight": "WEIGHT_FKP*WEIGHT_SYS"}, "WEIGHT_SYS is in the weight"),
+    ],
+)
+def test_a_weight_that_may_be_lost_or_doubled_is_warned_of(save, caplog, weights, columns, message):
+    list(read_randoms(save(BOSS | weights), columns=columns, chunk_size=200))
+    assert [message in record.message for record in caplog.records] == [True]
+
+
+def test_a_weight_that_has_become_part_of_w_is_not_a_completeness_too(save):
+    chunks = read_randoms(save(BOSS | SDSS), columns={"weight": "WEIGHT_FKP*WEIGHT_SYSTOT"})
+    assert_holds(chunks, weight=FKP * SYS, multiplicity=CP + NOZ - 1)
+    path = save({**BOSS, **SDSS, "WEIGHT": ADDED})
+    assert_holds(read_randoms(path, columns={"weight": "WEIGHT*WEIGHT_FKP"}), weight=FKP * ADDED)
+    assert_holds(read_randoms(save({**SKY, "NZ": NZ, "WEIGHT": FKP}), fkp_p0=1e4))
+
+
+def test_patchy_galaxies_have_a_stellar_mass_too(save):
+    columns = {**SKY, "m": 11 + Z, "n": NZ, "b": 2 + Z, "v": VETO, "c": CP}
+    assert_holds(read_randoms(save(columns, "g.dat", header=False)), rows=VETO, multiplicity=CP)
+
+
+def test_cz_by_name_and_a_column_that_could_be_cz_or_a_distance(save, caplog):
+    rest = {"NZ": NZ, "WEIGHT_FKP": FKP}
+    for values in (299792.458 * Z, Z):
+        path = save({"RA": RA, "DEC": DEC, "cz": values, **rest}, "r.txt")
+        assert_holds(read_randoms(path, z_range=(0.5, 1)), rows=Z >= 0.5)
+    assert not caplog.records
+    with pytest.raises(InputError, match="If it is cz in km/s, pass --column cz=Z"):
+        list(read_randoms(save({**BOSS, "Z": 5000 * Z}), z_range=(0, 1)))
+
+
+def test_another_codes_header_gives_omega_m(tmp_path, caplog):
+    Table(BOSS, meta={"OMEGA_M": 0.2}).write(fits := tmp_path / "r.fits")
+    text, rows = tmp_path / "r.txt", np.transpose(list(BOSS.values()))
+    np.savetxt(text, rows, header="Omega_m: 0.2\nRA DEC Z NZ WEIGHT_FKP")
+    for path in (fits, text):
+        assert_allclose(joined(read_randoms(path)).positions, positions(0.2))
+    assert not caplog.records
+    assert_holds(read_randoms(fits, omega_m=0.31))
+    assert "r.fits has omega_m = 0.2" in caplog.text
+    np.savetxt(text, rows, header="Omega_m: as in the paper\nRA DEC Z NZ WEIGHT_FKP")
+    assert_holds(read_randoms(text))
