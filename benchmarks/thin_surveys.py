@@ -3,7 +3,7 @@
     python benchmarks/thin_surveys.py
 
 Each row gives our variances over those on a lattice, with a star where the bin is warned of. This
-takes about two minutes on one core.
+takes a few minutes on one core.
 """
 
 import logging

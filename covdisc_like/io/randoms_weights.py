@@ -73,8 +73,9 @@ def completeness(
     if total is not None and total in taken and fkp not in (None, total):
         # The user made the total a part of w, and all its factors with it.
         return Product(vetoes), []
+    doubts: list[str] = []
     if total is None or total in taken:
-        product, doubts = Product(parts.factors + vetoes, parts.added), []
+        product = Product(parts.factors + vetoes, parts.added)
         accounted = {*product.columns}
     else:
         product, doubts = _from_total(rows, names, total, parts, fkp)
