@@ -143,7 +143,7 @@ def outline_depth(window: Window, share: float) -> float:
     Holes do not count, unless they are so large or so many that they pass for its outline.
     """
     outline = _Outline(window.s, window.field[:1])
-    s = np.r_[0, window.s]
+    s = np.union1d(0, window.s)
     kept = outline(s)[0] / outline.at_zero
     # Single rows are noisy, so each is replaced by the mean from half to 1.5 times its s.
     areas = np.r_[0, np.cumsum(np.diff(s) * (kept[1:] + kept[:-1]) / 2)]

@@ -181,8 +181,11 @@ def test_the_galaxies_give_the_estimators_own_sums(catalogues, given_alpha):
     alpha = own.sum() / multiplicity.sum()
     of_galaxies, of_randoms = ((own * fkp) ** 2).sum(), ((multiplicity * weight) ** 2).sum()
     window = cd.read_window("out.txt")
-    assert window.estimator_alpha == pytest.approx(given_alpha or alpha)
-    assert window.s0 == pytest.approx(of_galaxies + alpha * (given_alpha or alpha) * of_randoms)
+    per_random = own.sum() / len(multiplicity)
+    assert window.estimator_alpha == pytest.approx(given_alpha or per_random)
+    # With n times as many randoms like these, the estimator's own term is n times smaller.
+    times = per_random / (given_alpha or per_random)
+    assert window.s0 == pytest.approx(of_galaxies + alpha**2 * of_randoms / times)
     assert window.counts.self_pairs == pytest.approx(of_galaxies)
     assert window.counts.sums[1, 0] == pytest.approx(own.sum())
     for table in (window.noise[0], window.sights.noise[0, 0, 0]):
