@@ -7,13 +7,14 @@ from covdisc_like.cli.options import flag
 from covdisc_like.connected.conventions import (
     NORMALISATION_SOURCES,
     SHOT_NOISE_SOURCES,
+    TRISPECTRUM_CHOICES,
     EstimatorConventions,
 )
 from covdisc_like.errors import InputError
 from covdisc_like.inference.options import split_connected
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.text.table import read_table
-from covdisc_like.models.template import read_template
+from covdisc_like.models.template import read_template, stated_redshift
 
 _CONVENTIONS = ("shot_noise_from", "normalisation_from")
 ANALYTIC_OPTIONS = ("linear_power", "z", "b1", "growth_rate", *_CONVENTIONS, "trispectrum")
@@ -43,15 +44,17 @@ def add_connected(parser: argparse.ArgumentParser, *, help: str | None = None) -
     group.add_argument(
         "--normalisation-from",
         metavar="SOURCE",
-        help=f"what it divides by: {', '.join(NORMALISATION_SOURCES)}; default: randoms",
+        help=f"what it divides by: {', '.join(NORMALISATION_SOURCES)}; default: as the data's "
+        "file implies, or else randoms",
     )
     group.add_argument(
         "--trispectrum",
         nargs="?",
-        choices=["damped"],
+        choices=[choice for choice in TRISPECTRUM_CHOICES if isinstance(choice, str)],
         const=True,
         default=False,
-        help="add the tree-level trispectrum, as it is or damped by random velocities",
+        help="add the tree-level trispectrum: as it is, damped by random velocities, or in the "
+        "form response, which is closest to mocks",
     )
 
 
@@ -69,7 +72,7 @@ def connected_options(args: argparse.Namespace) -> dict[str, Any]:
         raise InputError(
             "--connected analytic needs --b1, --growth-rate, and --linear-power or --z."
         )
-    z = args.z if args.z is not None else read_table(args.linear_power).number("z") or 0.0
+    z = args.z if args.z is not None else stated_redshift(read_table(args.linear_power)) or 0.0
     conventions = {name: given[name] for name in _CONVENTIONS if name in given}
     return options | {
         "linear": read_template(args.linear_power, z=z),

@@ -9,12 +9,8 @@ import numpy as np
 from cobaya.model import Model
 
 from covdisc_like.emulator.archive import as_arrays
-from covdisc_like.emulator.exact import (
-    ExactInput,
-    ExactPoint,
-    cosmological_parameters,
-    direct_samples,
-)
+from covdisc_like.emulator.components import column_name, cosmological_parameters, direct_samples
+from covdisc_like.emulator.exact import ExactInput, ExactPoint
 from covdisc_like.emulator.nest import flattened, skeleton
 from covdisc_like.emulator.region import Region
 from covdisc_like.emulator.surrogate import Predictor, Surrogate
@@ -45,9 +41,12 @@ class StoredEmulator:
             "parameters": exact.names,
             "derived": exact.derived,
             "code_inputs": exact.code_inputs(peak),
-            "samples": {name: _sample_facts(core) for name, core in exact.samples.items()},
-            "external_priors": list(exact.model.prior.external),
+            "samples": {
+                column_name(name): _sample_facts(core) for name, core in exact.samples.items()
+            },
+            "external_priors": [column_name(name) for name in exact.model.prior.external],
             "codes": {name: code.get_version() for name, code in exact.codes.items()},
+            "other_theories": [n for n in exact.source.info["theory"] if n not in exact.codes],
             "n_points": result.n_points,
             "error": result.error,
             **notes,
@@ -75,7 +74,7 @@ class StoredEmulator:
                 if value != facts[option]:
                     was = "other points" if option == "data" else f"{option} = {facts[option]}"
                     raise InputError(f"{_sample_names([name])} had {was}")
-            examples[name] = samples[name].projected(self.reference.cosmology(index))
+            examples[name] = samples[name].block.projected(self.reference.cosmology(index))
         projected = list(examples.values())
         if skeleton(projected) != self.reference.skeleton or not np.allclose(
             flattened(projected),
@@ -118,7 +117,7 @@ def _sample_facts(core: SampleLikelihood) -> dict[str, Any]:
         "z": options.z,
         "fiducial_omega_m": options.fiducial_omega_m,
         "model": options.model,
-        "data": content_key([core.response.data.astype(np.float32)]),
+        "data": content_key([core.block.data.astype(np.float32)]),
     }
 
 
