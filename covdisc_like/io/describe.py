@@ -83,6 +83,12 @@ def _stated(number: float | None) -> str:
     return "not stated" if number is None else f"{number:.7g}"
 
 
+def _source(source: str | float | None) -> str | None:
+    return (
+        f"the number of galaxies to the power {source:g}" if isinstance(source, float) else source
+    )
+
+
 def _span(values: Array) -> str:
     return f"{len(values)} from {values.min():.6g} to {values.max():.6g}"
 
@@ -113,6 +119,8 @@ def _measurement(path: Path, **options: Any) -> _Facts:
         "modes": "not stated" if data.modes is None else f"{data.modes.sum():.0f} in all",
         "shot noise": f"{_stated(data.shot_noise)}; taken to be subtracted in the values below",
         "normalisation": _stated(data.normalisation),
+        "shot noise from": _source(data.shot_noise_from),
+        "normalisation from": _source(data.normalisation_from),
         "rescaled": "yes, to suit a window that starts at 1; the shot noise and the normalisation "
         "above are from before that"
         if data.rescaled

@@ -65,6 +65,8 @@ def bin_spectrum(
         rescaled=raw.rescaled,
         file_layout=FileLayout(whole.ells, len(whole.values), len(raw.k), bin_of_row, shares),
         quantity=raw.quantity,
+        shot_noise_from=raw.shot_noise_from,
+        normalisation_from=raw.normalisation_from,
     )
 
 

@@ -32,6 +32,7 @@ _THEN_A_NUMBER = (
 _SHOT_NOISE_REMARK = re.compile(
     r"(?:shot(?!.?noise.subtracted\W+[01]\b)(?<!snapshot)|\bSN\b|p_?noise)" + _THEN_A_NUMBER, re.I
 )
+_CONVENTION = re.compile(r"(?:shot.?noise|normalisation).?from\s*[=:]\s*\S+", re.I)
 _NORMALISATION_REMARK = re.compile(r"(?:norm(?!al\b)|\bI_?22\b)" + _THEN_A_NUMBER, re.I)
 
 
@@ -39,6 +40,17 @@ def stated_number(table: Table, names: Sequence[str]) -> float | None:
     """The first of these entries that has digits; 'shot noise: subtracted' is only a remark."""
     numeric = [name for name in names if re.search(r"\d", table.text(name) or "")]
     return table.number(numeric[0]) if numeric else None
+
+
+def stated_convention(table: Table, name: str) -> str | float | None:
+    """The header's shot_noise_from or normalisation_from, as `EstimatorConventions` takes it."""
+    text = table.text(name)
+    if text is None or text.lower() == "none":
+        return None
+    from covdisc_like.connected.conventions import EstimatorConventions
+
+    source: str | float = getattr(EstimatorConventions(**{name: text.lower()}), name)
+    return source
 
 
 def holds_shot_noise(table: Table) -> bool:
@@ -57,7 +69,8 @@ def warn_of_unread_numbers(raw: RawSpectrum) -> None:
         ("shot noise", _SHOT_NOISE_REMARK, raw.shot_noise, "shot_noise"),
         ("normalisation", _NORMALISATION_REMARK, raw.normalisation, "normalisation"),
     )
-    for number, line in raw.remarks.items():
+    for number, remark in raw.remarks.items():
+        line = _CONVENTION.sub("", remark)
         for topic, pattern, taken, entry in topics:
             # A decimal comma would end the clause.
             words = pattern.findall(re.sub(r"(?<=\d),(?=\d)", ".", line))

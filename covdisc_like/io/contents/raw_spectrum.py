@@ -1,8 +1,9 @@
 """A spectrum as its file holds it, before its bins are settled."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,10 +50,20 @@ class RawSpectrum:
     noise_in_values: Array | None = None
     remarks: Mapping[int, str] = field(default_factory=dict)
     quantity: str = POWER
+    shot_noise_from: str | float | None = None
+    normalisation_from: str | float | None = None
 
     @property
     def variable(self) -> str:
         return variable_of(self.quantity)
+
+    def implying(self, shot_noise_from: str | None, normalisation_from: str | float | None) -> Self:
+        """With the conventions of the code that wrote the file, unless the file states others."""
+        implied = {"shot_noise_from": shot_noise_from, "normalisation_from": normalisation_from}
+        unstated: dict[str, Any] = {
+            name: source for name, source in implied.items() if getattr(self, name) is None
+        }
+        return replace(self, **unstated)
 
     def error(self, row: int, cause: str, *, component: int = 0) -> InputError:
         if self.line_numbers is None:

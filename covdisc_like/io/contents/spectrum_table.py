@@ -14,6 +14,7 @@ from covdisc_like.io.contents.estimator import (
     NORMALISATION_NAMES,
     SHOT_NOISE_NAMES,
     holds_shot_noise,
+    stated_convention,
     stated_number,
 )
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
@@ -110,6 +111,8 @@ def spectrum_from_table(
             if understood is None or not re.search(understood, line, re.I)
         },
         quantity=options.quantity,
+        shot_noise_from=stated_convention(table, "shot_noise_from"),
+        normalisation_from=stated_convention(table, "normalisation_from"),
     )
 
 

@@ -57,7 +57,7 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     # The header has the normalisations from both the data and the randoms, and marks one.
     used = "A(data)" if "(used)" in (table.text("A(data)") or "") else "A(ran)"
     return replace(
-        raw,
+        raw.implying("galaxies", "galaxies" if used == "A(data)" else "randoms"),
         shot_noise=table.number(*_SHOT_NOISE),
         normalisation=raw.normalisation or table.number(used),
         rescaled="_renorm" in file.path.name or _has_rescaled_digits(table),

@@ -72,6 +72,8 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     monopole = next((pole.arrays for pole in poles if pole.ell == 0), {})
     norm = monopole.get("norm", np.ones(len(first.k)))
     # lsstypes fills in ones and zeros for whatever its writer did not give.
+    shot_noise = _typical(monopole.get("num_shotnoise", 0.0) / norm)
+    normalisation = None if (norm == 1).all() else _typical(norm)
     return RawSpectrum(
         path=file.path,
         format="lsstypes",
@@ -80,8 +82,10 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
         ells=tuple(pole.ell for pole in poles),
         edges=first.edges,
         modes=None if first.modes is None else np.broadcast_to(first.modes, shape),
-        shot_noise=_typical(monopole.get("num_shotnoise", 0.0) / norm),
-        normalisation=None if (norm == 1).all() else _typical(norm),
+        shot_noise=shot_noise,
+        normalisation=normalisation,
+        shot_noise_from=None if shot_noise is None else "galaxies",
+        normalisation_from=None if normalisation is None else "product",
     )
 
 

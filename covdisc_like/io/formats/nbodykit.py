@@ -73,6 +73,8 @@ def _spectrum(path: Path, state: dict[str, Any]) -> RawSpectrum:
         shot_noise=_scalar(attrs.get("shotnoise")),
         normalisation=_scalar(attrs.get("randoms.norm")),
         holds_shot_noise=True,
+        shot_noise_from="galaxies",
+        normalisation_from="randoms" if "randoms.norm" in attrs else None,
     )
 
 

@@ -14,4 +14,5 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
-    return spectrum_from_table(file.table, options, format="powspec")
+    raw = spectrum_from_table(file.table, options, format="powspec")
+    return raw.implying("galaxies", "randoms" if file.header_matches("^Random catalog") else None)

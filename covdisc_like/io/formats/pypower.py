@@ -2,6 +2,7 @@
 
 Its header has `shotnoise` and `wnorm`. The columns are `nmodes kmid kavg`, then `P0(k) P2(k) ...`
 or `mumid muavg P(k, mu)`. Values are complex, without shot noise, and NaN in empty bins.
+By default `wnorm` is the product of the galaxies and the randoms on a mesh.
 """
 
 from covdisc_like.io.contents.input_file import InputFile
@@ -16,4 +17,5 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
-    return spectrum_from_table(file.table, options, format="pypower")
+    raw = spectrum_from_table(file.table, options, format="pypower")
+    return raw.implying("galaxies", "product")

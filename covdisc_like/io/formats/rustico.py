@@ -45,9 +45,18 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     entries = file.header_matches(r"^(Normalization|Shot noise)(?: value)?\s+([-+.\d]\S*)")
     table = replace(table, header=table.header | {match[1]: match[2] for match in entries})
     # This factor says how close pairs were counted. It is already in the shot noise.
-    return spectrum_from_table(
+    raw = spectrum_from_table(
         table, options, format="rustico", roles=roles, understood="^Shot noise factor"
     )
+    return raw.implying("galaxies", _normalisation_from(file))
+
+
+def _normalisation_from(file: InputFile) -> str | None:
+    """Its header says which catalogue was summed, and whether with its column of densities."""
+    used = {match[1].lower() for match in file.header_matches(r"^Normalization using (\w+)")}
+    if "density" not in used:
+        return None
+    return "randoms" if "randoms" in used else "galaxies" if "data" in used else None
 
 
 def _bins_in_every_wedge(table: Table, roles: list[str]) -> Table:

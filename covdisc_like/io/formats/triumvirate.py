@@ -16,6 +16,13 @@ from covdisc_like.io.text.cells import to_number
 
 _RAW_POWER = r"Re\{pk(\d+)_raw\}"
 _ROLES = ["centre", "k", "modes", "value", "ignored", "shot_noise", "ignored"]
+# "mesh" is α² times the randoms' mesh squared, so it grows as the number of galaxies squared.
+_NORMALISATIONS: dict[str, str | float] = {
+    "particle": "randoms",
+    "mesh-mixed": "product",
+    "mesh": 2.0,
+    "none": "fixed",
+}
 
 
 def kinds_in(file: InputFile) -> tuple[str, ...]:
@@ -41,12 +48,19 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     # Aliasing changes the shot noise towards the mesh's scale, so the lowest k tell it best.
     in_monopole = noise[np.equal(ells, 0)[:, None] & (noise > 0)]
     return replace(
-        raw,
+        raw.implying("galaxies", _normalisation_from(file)),
         holds_shot_noise=True,
         noise_in_values=noise,
         shot_noise=float(in_monopole[0]) if in_monopole.size else None,
         normalisation=_normalisation(file) or raw.normalisation,
     )
+
+
+def _normalisation_from(file: InputFile) -> str | float | None:
+    if file.header_matches("^Catalogue (source|size)"):  # a periodic box, which has no randoms
+        return None
+    used = file.header_matches(rf"^Normalisation factor:\s*\S+\s*\(({'|'.join(_NORMALISATIONS)})")
+    return _NORMALISATIONS[used[0][1].lower()] if used else None
 
 
 def _normalisation(file: InputFile) -> float | None:
