@@ -112,12 +112,13 @@ def quantity_in(path: PathLike, names: Sequence[str] | None = None) -> str:
 
 def _quantity(file: InputFile, names: Sequence[str] | None) -> str:
     if kinds := identify(file)[1]:
-        return XI if "correlation-function" in kinds else POWER
+        return XI if kinds[0] == "correlation-function" else POWER
     return XI if file.is_table and xi_table.holds_xi(file.table, names) else POWER
 
 
 def _check_quantity(file: InputFile, names: Sequence[str] | None, wanted: str) -> None:
-    if _quantity(file, names) == wanted:
+    holds_both = {"measurement", "correlation-function"} <= set(identify(file)[1])
+    if holds_both or _quantity(file, names) == wanted:
         return
     if wanted == POWER:
         raise InputError(

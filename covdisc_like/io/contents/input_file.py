@@ -42,9 +42,21 @@ class InputFile:
             return self.array.ndim in (2, 4) and self.array.size > 0
         return self.container == "text"
 
-    @cached_property
+    @property
     def table(self) -> Table:
         """A text table, or a .npy array as one. Four axes are taken two by two."""
+        if isinstance(self._table_or_fault, InputError):
+            raise self._table_or_fault
+        return self._table_or_fault
+
+    @cached_property
+    def _table_or_fault(self) -> Table | InputError:
+        try:
+            return self._parse()
+        except InputError as fault:
+            return fault
+
+    def _parse(self) -> Table:
         if self.container != "npy":
             return next(read_table_chunks(self.path, rows=self.max_rows, real_part=self.real_part))
         shape = self.array.shape

@@ -24,11 +24,16 @@ from covdisc_like.io.contents.input_file import InputFile
 
 def identify(file: InputFile) -> tuple[ModuleType | None, tuple[str, ...]]:
     """The format that claims this file, if any, and the kinds of thing that it finds there."""
-    claims = {}
+    claims, faults = {}, []
     for entry in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{entry.name}")
-        if hasattr(module, "kinds_in") and (kinds := module.kinds_in(file)):
-            claims[entry.name] = (module, kinds)
+        try:
+            if hasattr(module, "kinds_in") and (kinds := module.kinds_in(file)):
+                claims[entry.name] = (module, kinds)
+        except InputError as fault:  # text that is no table may still be another format's
+            faults.append(fault)
+    if faults and not claims:
+        raise faults[0]
     if len(claims) > 1:
         raise InputError(f"{file.path} has the marks of several formats: {', '.join(claims)}.")
     if not claims and file.container in ("json", "hdf5"):
