@@ -1,6 +1,7 @@
 """Writing that happens whole or not at all."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,17 +12,45 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.paths import PathLike, expand_path
 
 _DESCRIPTORS = Path("/proc/self/fd")
+_FORMAT_SUFFIX = re.compile(
+    r"\.(h5|hdf5?|nc|fits|fz|sacc|asdf|np[yz]|pkl|pickle|parquet|feather|xlsx?"
+    r"|json|ya?ml|toml|xml|png|jpe?g|pdf|svg|eps|gz|bz2|xz|zst|zip|tar|tgz)"
+)
+_WRITTEN_AS = {
+    "table": ((".gz",), "It is a text table: end its name in .txt, .dat or .txt.gz."),
+    "matrix": ((".gz", ".npy"), "End its name in .txt, .dat or .txt.gz for text, or in .npy."),
+    "json": ((".json",), "It is JSON: end its name in .json."),
+}
+
+
+def check_suffix(path: PathLike, holds: str) -> None:
+    """Refuse a name that promises another format than that of a "table", "matrix" or "json"."""
+    allowed, advice = _WRITTEN_AS[holds]
+    name = Path(path).name.lower()
+    is_zipped = name.endswith(".gz") and ".gz" in allowed
+    suffix = Path(name.removesuffix(".gz") if is_zipped else name).suffix
+    if _FORMAT_SUFFIX.fullmatch(suffix) and (is_zipped or suffix not in allowed):
+        raise InputError(
+            f"The output {path} is named as a {suffix} file, which cannot be written. {advice}"
+        )
 
 
 def check_writable(
-    path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike | None] = ()
+    path: PathLike,
+    *,
+    overwrite: bool,
+    inputs: Iterable[PathLike | None] = (),
+    holds: str | None = None,
 ) -> Path:
     """Refuse an output that exists or cannot be made. Call it before the slow work.
 
     An output that is the same file as any of `inputs`, by name or through a link, is refused even
     with `overwrite`. Inputs that are None or missing are passed over.
+    With `holds`, the name must also pass `check_suffix`.
     """
     target = expand_path(path, what="The output")
+    if holds is not None:
+        check_suffix(target, holds)
     for source in inputs:
         if source is not None and _is_same_file(target, source):
             raise InputError(

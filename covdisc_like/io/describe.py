@@ -21,6 +21,7 @@ from covdisc_like.io.measurements import quantity_in, read_measurement
 from covdisc_like.io.mocks import read_mocks
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.io.randoms_columns import ROLES, assign_columns
+from covdisc_like.io.redshift_table import redshift_rows
 from covdisc_like.io.stored.any_window import read_any_window
 from covdisc_like.io.stored.connected import read_connected
 from covdisc_like.io.stored.power import read_power
@@ -156,6 +157,19 @@ def _template(path: Path) -> _Facts:
     table.check_finite()
     stated = {name: table.text(name) for name in ("z", "Omega_m", "h")}
     return {"kind": "linear power spectrum", "k": _span(table.values[:, 0]), **stated}
+
+
+def _redshift_density(path: Path) -> _Facts:
+    rows, per_redshift = redshift_rows(read_table(path))
+    unit = "galaxies per square degree and unit redshift" if per_redshift else "(h/Mpc)^3"
+    return {
+        "kind": "n(z) table",
+        "rows": f"{len(rows)} from z = {rows[0, 0]:g} to {rows[-1, -2]:g}",
+        "density": f"in {unit}, "
+        + ("constant in shells" if rows.shape[1] == 3 else "interpolated"),
+        "first": f"{rows[0, -1]:.7g}",
+        "last": f"{rows[-1, -1]:.7g}",
+    }
 
 
 def _window(path: Path) -> _Facts:
@@ -347,6 +361,7 @@ _READERS: dict[str, Callable[..., _Facts]] = {
     "mocks": _mocks,
     "connected": _connected,
     "randoms": _randoms,
+    "nz": _redshift_density,
     "fit": _fit,
     "cobaya": _cobaya,
     "table": _table,

@@ -10,8 +10,9 @@ from covdisc_like.io.contents.columns import role_of
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.contents.xi_columns import xi_names
 from covdisc_like.io.formats import identify, xi_table
+from covdisc_like.io.formats.published_window import holds_window
+from covdisc_like.io.redshift_table import holds_redshifts
 from covdisc_like.io.stored.window import has_covariance_windows
-from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.table import Table
 from covdisc_like.limits import MAX_BINS, MAX_DATA_POINTS
 from covdisc_like.numerics.arrays import Array
@@ -33,11 +34,11 @@ def guess_kinds(path: Path) -> tuple[str, ...]:
     if (suffix := path.suffix.lower()) in _SUFFIXES:
         return (_SUFFIXES[suffix],)
     file = InputFile(path, real_part=True, max_rows=2 * MAX_DATA_POINTS)
-    if file.container == "fits":
-        return ("randoms",)
     if file.container == "json" and '"n_data"' in file.text:
         return ("fit",)
     _, kinds = identify(file)
+    if file.container == "fits":
+        return kinds or ("randoms",)
     return kinds or (
         _array_kind(file.array) if file.container == "npy" else _table_kind(file.table),
     )
@@ -66,8 +67,10 @@ def _table_kind(table: Table) -> str:
         return "window-matrix"
     if find_column(names, "RA", "DEC") is not None or find_column(names, "X") is not None:
         return "randoms"
-    if any(re.fullmatch(r"q(field)?0", simplified(name)) for name in names):
+    if holds_window(table):
         return "field-window"
+    if holds_redshifts(table):
+        return "nz"
     if xi_names(table):
         return "correlation-function"
     if {"lower", "centre"} & set(map(role_of, names)) or "k" in map(role_of, names[1:]):

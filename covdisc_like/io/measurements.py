@@ -1,10 +1,11 @@
 """Measured power spectra and correlation functions, in the formats that the field writes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +16,21 @@ from covdisc_like.errors import InputError
 from covdisc_like.io.contents.binning import bin_spectrum
 from covdisc_like.io.contents.estimator import warn_if_shot_noise_may_remain, warn_of_unread_numbers
 from covdisc_like.io.contents.input_file import InputFile
+from covdisc_like.io.contents.joining import joined, options_of_parts
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.io.files import naming
 from covdisc_like.io.formats import format_holding, identify, plain_table, xi_table
-from covdisc_like.io.paths import PathLike, resolve_path
+from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.numerics.arrays import Array, frozen_array, frozen_grid
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
+from covdisc_like.typed import is_number
 
 log = logging.getLogger(__name__)
 
 
 def read_measurement(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     bins: Bins | None = None,
     rebin: int = 1,
@@ -44,8 +47,9 @@ def read_measurement(
 
     Parameters
     ----------
-    path : str or Path
-        The file.
+    path : str, Path or a list of them
+        The file, or a file for each multipole or wedge. Files that do not say which they hold are
+        taken in the order of `ells`, or else for ℓ = 0, 2, ...
     bins : Bins, optional
         The edges in h/Mpc of a file that lacks them. They may also select rows, or merge them by
         mode count.
@@ -73,25 +77,25 @@ def read_measurement(
         Its `values` have shape (component, bin) and no shot noise, in (Mpc/h)³ for a power
         spectrum. It also has their `bins`, and `ells` or `mu_edges`.
     """
-    source = resolve_path(path, what="The data")
+    sources = resolve_paths(path, what="The data")
+    ells, names = _checked_ells(ells), _checked_names(names)
     if not isinstance(rebin, Integral) or rebin < 1:
         raise InputError(f"rebin must be a whole number, 1 or more, but is {rebin!r}.")
     if quantity not in SYMBOLS:
         raise InputError(f"quantity must be '{POWER}' or '{XI}', but is {quantity!r}.")
     if quantity == XI and (shot_noise is not None or subtract_shot_noise):
         raise InputError("A correlation function holds no shot noise.")
-    # Whatever overflows or is not a number is refused afterwards, with its line.
-    with naming(source), np.errstate(all="ignore"):
+    with naming(sources[0]):
         wedges = None if mu_edges is None else frozen_array(mu_edges, "mu_edges")
-        file = InputFile(source, real_part=True)
-        _check_quantity(file, names, quantity)
-        whole = _whole_file(file, SpectrumOptions(ells, wedges, names, quantity))
-        if quantity == POWER:
-            warn_of_unread_numbers(whole)
-            if subtract_shot_noise is None:
-                warn_if_shot_noise_may_remain(whole)
-            whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
-        return bin_spectrum(_selected(whole, ells, wedges), whole, bins=bins, rebin=int(rebin))
+    options = options_of_parts(SpectrumOptions(ells, wedges, names, quantity), len(sources))
+    # Whatever overflows or is not a number is refused afterwards, with its line.
+    with np.errstate(all="ignore"):
+        parts = zip(sources, options, strict=True)
+        whole = joined([_read_part(*part, subtract_shot_noise) for part in parts])
+        with naming(whole.path):
+            if quantity == POWER:
+                whole = _without_shot_noise(whole, shot_noise, subtract_shot_noise)
+            return bin_spectrum(_selected(whole, ells, wedges), whole, bins=bins, rebin=int(rebin))
 
 
 def read_raw_spectrum(path: Path) -> RawSpectrum:
@@ -103,11 +107,43 @@ def read_raw_spectrum(path: Path) -> RawSpectrum:
     return _selected(_without_shot_noise(whole, given=None, subtract=None), None, None)
 
 
-def quantity_in(path: PathLike, names: Sequence[str] | None = None) -> str:
+def quantity_in(path: PathLike | Sequence[PathLike], names: Sequence[str] | None = None) -> str:
     """POWER or XI: what a measurement's file seems to hold, given any `names` of its columns."""
-    source = resolve_path(path, what="The data")
+    source = resolve_paths(path, what="The data")[0]
     with naming(source), np.errstate(all="ignore"):
-        return _quantity(InputFile(source, real_part=True), names)
+        return _quantity(InputFile(source, real_part=True), _checked_names(names))
+
+
+def _checked_ells(ells: Any) -> tuple[int, ...] | None:
+    if ells is None:
+        return None
+    if not _is_list(ells) or not all(is_number(ell) and ell >= 0 and ell % 1 == 0 for ell in ells):
+        raise InputError(f"ells must be a list of multipoles, such as [0, 2, 4], but is {ells!r}.")
+    return tuple(map(int, ells))
+
+
+def _checked_names(names: Any) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if not _is_list(names) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"names must be a list of names, such as [k, P0, P2], but is {names!r}.")
+    return tuple(map(str, names))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str | Mapping)
+
+
+def _read_part(source: Path, options: SpectrumOptions, subtract: bool | None) -> RawSpectrum:
+    with naming(source):
+        file = InputFile(source, real_part=True)
+        _check_quantity(file, options.names, options.quantity)
+        raw = _whole_file(file, options)
+    if options.quantity == POWER:
+        warn_of_unread_numbers(raw)
+        if subtract is None:
+            warn_if_shot_noise_may_remain(raw)
+    return raw
 
 
 def _quantity(file: InputFile, names: Sequence[str] | None) -> str:

@@ -14,12 +14,16 @@ from covdisc_like.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class SpectrumOptions:
-    """What the user says of a spectrum's columns: these options of `read_measurement`."""
+    """What the user says of a spectrum's columns: these options of `read_measurement`.
+
+    `is_part` marks one of several files, each of which is expected to hold one multipole or wedge.
+    """
 
     ells: Sequence[int] | None = None
     mu_edges: Array | None = None
     names: Sequence[str] | None = None
     quantity: str = POWER
+    is_part: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from covdisc_like.data.layout import POWER, variable_of
 from covdisc_like.errors import InputError
-from covdisc_like.io.contents.columns import WAVENUMBERS, named_roles, role_of
+from covdisc_like.io.contents.columns import WAVENUMBERS, fewer_roles, named_roles, role_of
 from covdisc_like.io.contents.estimator import (
     NORMALISATION_NAMES,
     SHOT_NOISE_NAMES,
@@ -17,8 +17,16 @@ from covdisc_like.io.contents.estimator import (
     stated_convention,
     stated_number,
 )
+from covdisc_like.io.contents.phrases import with_short_names
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
-from covdisc_like.io.contents.unlabelled import assumed_ells, looks_like_errors, stated_ells
+from covdisc_like.io.contents.unlabelled import (
+    assumed_ells,
+    check_not_errors,
+    is_positive,
+    looks_like_errors,
+    stated_ells,
+    titled_ells,
+)
 from covdisc_like.io.text.heading import simplified
 from covdisc_like.io.text.layout import header_bins
 from covdisc_like.io.text.table import Table
@@ -57,11 +65,16 @@ def spectrum_from_table(
     x, is_power_spectrum = variable_of(options.quantity), options.quantity == POWER
     mu_edges = table.numbers("mu_edges") if options.mu_edges is None else options.mu_edges
     names: Sequence[str] = ()
+    if roles is not None and options.names is None and len(roles) > table.values.shape[1]:
+        roles = fewer_roles(table, roles)
     if roles is None or options.names is not None:
         names = table.names if options.names is None else options.names
         roles = _roles_by_name(table, names, wedges=mu_edges is not None)
     _check_roles(table, roles, format, x)
     columns = dict(zip(roles, table.values.T, strict=True))
+    if {"lower", "upper"} <= columns.keys() and (columns["lower"] == columns["upper"]).all():
+        columns.setdefault("k", columns["lower"])  # edges that only repeat k say nothing
+        del columns["lower"], columns["upper"]
     k = _wavenumbers(columns, x)
     for row in np.flatnonzero(np.isinf(k))[:1]:
         raise table.error(row, f"{x} is {k[row]}.")
@@ -73,18 +86,35 @@ def spectrum_from_table(
         raise InputError("mu_edges was given, but it holds multipoles.")
     is_power = [role.startswith("P") if ells else role == "value" for role in roles]
     values = table.values.T[is_power]
+    is_labelled = mu_edges is not None or "ell" in columns or "mu" in columns
+    titled = None if is_labelled or options.names else titled_ells(table, blocks)
+    if not ells and _second_is_errors(values, k, blocks, titled, options):
+        report = log.info if stacked else log.warning
+        report(f"{table.path}: took the column after the values for their errors, and ignored it.")
+        values = values[:1]
+    if len(values) > 1:
+        titled = None
     if stacked:
-        values = _stacked_values(table, values, k, blocks, x, named=bool(ells))
+        values = _stacked_values(table, values, k, blocks, x, named=bool(ells) and not titled)
+        ells = ()
     if "mu" in columns:
         mu_edges = _edges_of_wedges(labels) if mu_edges is None else mu_edges
     elif "ell" in columns:
         ells = tuple(map(int, labels))
     elif not ells and mu_edges is None:
-        power_names = [name for name, flag in zip(names, is_power, strict=False) if flag]
-        unknown = [name for name in power_names if role_of(name) == "unknown"]
-        ells = stated_ells(table, len(values), options.ells) or assume(
-            table, k[rows], values, stacked=stacked, unknown_names=unknown
-        )
+        ells = stated_ells(table, len(values)) or ()
+        if titled and not ells:
+            log.info(f"{table.path}: took it for ell = {list(titled)}, as its titles or name say.")
+            ells = titled
+        if not ells and options.ells is not None and len(options.ells) == len(values):
+            ells = tuple(options.ells)
+            if not stacked and options.names is None:
+                check_not_errors(table, k, values, ells, x)
+        elif not ells:
+            short = with_short_names(names, role_of, x)
+            power_names = [name for name, flag in zip(short, is_power, strict=False) if flag]
+            unknown = [name for name in power_names if role_of(name) == "unknown"]
+            ells = assume(table, k[rows], values, stacked=stacked, unknown_names=unknown)
     if mu_edges is not None and len(mu_edges) != len(values) + 1:
         raise InputError(
             f"mu_edges describes {len(mu_edges) - 1} wedges, but it has {len(values)}."
@@ -187,13 +217,26 @@ def _not_stacked(table: Table, k: Array, row: int, x: str) -> InputError:
     return table.error(row, f"{x} = {k[row]:g} {fault}. {_SAME_K.format(x=x)}")
 
 
+def _second_is_errors(
+    values: Array,
+    k: Array,
+    blocks: np.ndarray,
+    titled: tuple[int, ...] | None,
+    options: SpectrumOptions,
+) -> bool:
+    """Whether two bare columns, where only one of values is expected, are values and errors."""
+    if len(values) != 2 or not (len(blocks) > 1 or titled or options.is_part):
+        return False
+    # A title that speaks of one multipole may yet stand above P0 and P2, which is positive too.
+    if options.quantity == POWER and not options.is_part:
+        return looks_like_errors(k[blocks[0]], *values[[1, 0, 0]][:, blocks[0]])
+    return is_positive(values[1])
+
+
 def _stacked_values(
     table: Table, values: Array, k: Array, blocks: np.ndarray, x: str, *, named: bool
 ) -> Array:
-    first = values[:, blocks[0]]
-    with_errors = x == "k" and len(values) == 2
-    with_errors = with_errors and looks_like_errors(k[blocks[0]], *first[[1, 0, 0]])
-    if named or (len(values) > 1 and not with_errors):
+    if named or len(values) > 1:
         raise table.error(
             blocks[1, 0],
             f"{x} = {k[blocks[1, 0]]:g} appears twice. If the multipoles are stacked, the table "
@@ -201,8 +244,6 @@ def _stacked_values(
         )
     if np.array_equal(values[0, blocks[0]], values[0, blocks[1]]):
         raise table.error(blocks[1, 0], "the rows above are repeated from here on.")
-    if with_errors:
-        log.info(f"{table.path}: took the column after the power for its errors, and ignored it.")
     return values[0, blocks]
 
 

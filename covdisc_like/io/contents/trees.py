@@ -31,6 +31,9 @@ class _Folder:
     def __contains__(self, key: str) -> bool:
         return (self.path / key).is_dir() or (self.path / f"{key}.txt").is_file()
 
+    def get(self, key: str, default: Any) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
     def __getitem__(self, key: str) -> Any:
         if ".." in Path(key).parts or Path(key).is_absolute():
             raise InputError(f"Its label '{key}' leads out of its folder.")

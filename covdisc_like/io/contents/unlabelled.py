@@ -8,6 +8,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.columns import HOW_TO_NAME
+from covdisc_like.io.contents.phrases import MULTIPOLE_WORDS
 from covdisc_like.io.text.heading import header_entries, simplified
 from covdisc_like.io.text.layout import header_ells
 from covdisc_like.io.text.table import Table
@@ -16,11 +17,41 @@ from covdisc_like.numerics.legendre import even_ells
 
 log = logging.getLogger(__name__)
 
+# P2 or ell = 2, but neither the FKP weights' P0 = 10000 nor a box's l = 2 Gpc/h.
+_SYMBOL = re.compile(
+    r"(?<![\w/.-])(?:(?:pk?|xi)_?(\d)(?![\w./-]|\s*[=:])"
+    r"|(?:l|ell|ℓ) ?= ?(\d(?:[ ,]+\d)*)(?!\w|\.\d|\W*(?:h\b|[gm]pc)))"
+)
+_NEGATION = re.compile(r"\b(?:no|not|without)\b", re.I)
+# In fewer rows than this, a real multipole can behave as error bars do.
+_ROWS_TO_BE_SURE = 12
 _MODEL_NAME = re.compile(r"theo|model|fit|pred|th$", re.I)
 
 
-def stated_ells(table: Table, count: int, given: Sequence[int] | None) -> tuple[int, ...] | None:
-    """The multipoles of `count` columns or blocks, if the header or the user lists them all."""
+def titled_ells(table: Table, blocks: np.ndarray) -> tuple[int, ...] | None:
+    """The multipole of each block of rows, if the text above each speaks of exactly one.
+
+    For a single block whose text speaks of none, the file's name may.
+    """
+    ends = [0, *table.line_numbers[blocks[:-1, -1]]]
+    found = []
+    for after, before in zip(ends, table.line_numbers[blocks[:, 0]], strict=True):
+        found.append(_spoken_of([text for n, text in table.comments.items() if after < n < before]))
+    if found == [set()]:
+        found = [_spoken_of([table.path.name], symbols=False)]
+    return tuple(map(min, found)) if all(len(ells) == 1 for ells in found) else None
+
+
+def _spoken_of(lines: Sequence[str], *, symbols: bool = True) -> set[int]:
+    text = "\n".join(line for line in lines if not _NEGATION.search(line)).lower()
+    ells = {ell for start, ell in MULTIPOLE_WORDS.items() if re.search(f"{start}pole", text)}
+    ells |= {0} if "mono" in text else set()  # as in 'mono- and quadrupole'
+    numbers = "".join(map("".join, _SYMBOL.findall(text))) if symbols else ""
+    return ells | set(map(int, filter(str.isdecimal, numbers)))
+
+
+def stated_ells(table: Table, count: int) -> tuple[int, ...] | None:
+    """The multipoles of `count` columns or blocks, if the header lists them all."""
     entries = header_entries(table.comments.values())
     titles = [value for name, value in entries if simplified(name) in ("l", "ell")]
     if len(titles) == count and all(title.isdecimal() for title in titles):
@@ -28,7 +59,35 @@ def stated_ells(table: Table, count: int, given: Sequence[int] | None) -> tuple[
     listed = header_ells(table)
     if listed is not None and len(listed) != count:
         raise InputError(f"Its header lists {len(listed)} multipoles, but it has {count}.")
-    return listed or (tuple(given) if given is not None and len(given) == count else None)
+    return listed
+
+
+def check_not_errors(table: Table, k: Array, values: Array, ells: Sequence[int], x: str) -> None:
+    """Refuse bare columns that were said to be these multipoles, but that behave as error bars."""
+    for index, ell in list(enumerate(ells))[1:]:
+        column = values[index]
+        if x == "k":
+            suspect = looks_like_errors(k, column, values[index - 1], values[0])
+        else:
+            # Infall makes ξ_2 negative. After reconstruction it is small, and changes sign.
+            suspect = ell == 2 and len(k) >= 6 and is_positive(column) and _is_smooth(column)
+        if suspect:
+            finding = (
+                f"column that would be {'P' if x == 'k' else 'xi'}{ell} looks like error bars. "
+                "Name the columns, in a line above them or with `data_columns` (--names)."
+            )
+            if len(k) >= _ROWS_TO_BE_SURE:
+                raise InputError(f"The {finding}")
+            log.warning(f"{table.path}: the {finding}")
+
+
+def is_positive(column: Array) -> bool:
+    """Whether it is so in every row but those of empty bins."""
+    return bool((column > 0).any() and not (column < 0).any())
+
+
+def _is_smooth(column: Array) -> bool:
+    return bool(np.nanmedian(np.abs(np.diff(column, 2)) / column[1:-1]) < 0.15)
 
 
 def assumed_ells(

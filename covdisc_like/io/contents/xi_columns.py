@@ -5,11 +5,16 @@ The roles are those of `columns.py`: a separation is a "k", and ξ_2 is a "P2".
 
 import re
 from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.io.contents.columns import WAVENUMBERS, role_of
-from covdisc_like.io.text.heading import simplified
+from covdisc_like.io.contents.phrases import with_short_names
+from covdisc_like.io.text.heading import column_names, simplified
 from covdisc_like.io.text.table import Table
+from covdisc_like.numerics.arrays import Array
 
 HOW_TO_NAME_XI = (
     "Name the columns in a line above them, such as '# s xi0 sigma0 xi2 sigma2', or with "
@@ -17,18 +22,20 @@ HOW_TO_NAME_XI = (
 )
 _WEDGE = r"(?:xi|corr)?(?:\d*w(?:edge)?\d+|mu\d+|perp\w*|par\w*|los|trans\w*)[sr]?"
 _PATTERNS = {
-    "k": r"(?:[sr]|sep|separation)(?:eff|avg|av|mean)?(?:hmpc|mpch)?",
+    "k": r"(?:[sr]|sep|separation|scale)(?:eff|avg|av|mean)?(?:hmpc|mpch)?",
     "centre": r"[sr](?:mid|cen\w*|ctr|c|bin)",
     "lower": r"[sr](?:min|lo|low|lower|left)",
     "upper": r"[sr](?:max|hi|high|up|upper|right)",
     "value": rf"(?:xi|corr)(?:l|ell)?[sr]?(?:mu)?|{_WEDGE}",
-    "ignored": r"[de]xi\w*|n?pairs|dd|dr|rr",
+    "ignored": r"(?:[de]|im)xi\w*|n?pairs|dd|dr|rr",
 }
-_MULTIPOLE = re.compile(r"(?:xi|corr)(?:l|ell)?(\d\d?)[sr]?")
+_MULTIPOLE = re.compile(r"(?:re)?(?:xi|corr)(?:l|ell)?(\d\d?)[sr]?")
 _TIMES_S = re.compile(r"[sr]\d?xi\w*")
+_OF_XI = re.compile(r"\bxi|ξ|correlation|separation", re.I)
+# Separations have a median above the first of these, and end between the other two.
+_LEAST_MEDIAN, _LAST_SEPARATION = 3.0, (20.0, 1000.0)
 # Sánchez et al. (2017) write the i-th of N wedges of equal width as xi_Nw,i.
 _EQUAL_WEDGE = re.compile(r"xi(\d+)w(\d+)")
-_ERROR_OF = re.compile(r"\b(sigma|error|err|std)\s+(?=xi)", re.I)
 
 
 def xi_role_of(name: str) -> str:
@@ -45,11 +52,26 @@ def xi_role_of(name: str) -> str:
 
 def xi_names(table: Table) -> Sequence[str]:
     """The names of a table's columns if a separation is among them, or else ()."""
-    lines = [_ERROR_OF.sub(r"\1_", line).split() for line in reversed(table.comments.values())]
-    for names in (table.names, *lines):
-        if len(names) == table.values.shape[1] and are_xi_names(names):
-            return names
+    width = table.values.shape[1]
+    lines = list(reversed(table.comments.values()))
+    readings = (column_names([line], width) for line in lines)
+    for written in chain([table.names], readings, map(str.split, lines)):
+        names = with_short_names(written, xi_role_of, "s")
+        if len(names) == width and are_xi_names(names):
+            # 'bin centre' and 'monopole' suit a power spectrum too.
+            is_plain = are_xi_names(written) or _OF_XI.search(" ".join(written))
+            if is_plain or are_separations(table.values[:, 0]):
+                return names
     return ()
+
+
+def are_separations(column: Array) -> bool:
+    """Whether a column's values are those of separations in Mpc/h, and not of wavenumbers."""
+    known = column[np.isfinite(column)]
+    if not known.size or known.min() < 0:
+        return False
+    low, high = _LAST_SEPARATION
+    return bool(low < known.max() < high and np.median(known) > _LEAST_MEDIAN)
 
 
 def are_xi_names(names: Sequence[str]) -> bool:

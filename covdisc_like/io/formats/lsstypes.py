@@ -64,7 +64,7 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
             return ("window-matrix",)
         if "observable" in root and "value" in root:
             return ("covariance",)
-        tree = _part(root, "observable")
+        tree = root.get("observable", root)
         held = set(map(_quantity_of, leaves(tree)))
         kinds = [kind for quantity, kind in _KINDS.items() if quantity in held]
         if "observable" in root:  # a likelihood
@@ -77,7 +77,7 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     """Its `value` is (raw − num_shotnoise) / norm, so the shot noise is already subtracted."""
     with open_tree(file.path) as root:
-        tree = _part(root, "observable")
+        tree = root.get("observable", root)
         every = leaves(tree)
         name, chosen = _the_statistic(tree, every, options.quantity)
         if len(chosen) < len(every):
@@ -117,7 +117,7 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
 def read_covariance(file: InputFile) -> StoredCovariance:
     """The block of the power spectrum, or else of ξ. Rows of empty bins hold NaN or zero."""
     with open_tree(file.path) as root:
-        group = _part(root, "covariance")
+        group = root.get("covariance", root)
         values = real_array(group["value"])
         held_there = set(map(_quantity_of, leaves(group["observable"])))
         quantity = XI if XI in held_there and POWER not in held_there else POWER
@@ -149,7 +149,7 @@ def read_window_matrix(file: InputFile, options: MatrixOptions) -> WindowMatrix:
     if any(option is not None for option in vars(options).values()):
         raise InputError("It states its own layout, so it takes no other options.")
     with open_tree(file.path) as root:
-        group = _part(root, "window")
+        group = root.get("window", root)
         if set(map(_quantity_of, leaves(group["observable"]))) == {XI}:
             raise InputError(
                 "It is the window matrix of a correlation function, whose model is averaged over "
@@ -188,11 +188,6 @@ def read_window_matrix(file: InputFile, options: MatrixOptions) -> WindowMatrix:
         source=str(file.path),
         held=None if held.all() else held,
     )
-
-
-def _part(root: Any, name: str) -> Any:
-    """One part of a likelihood, or the whole of a file that holds that part alone."""
-    return root[name] if name in root else root
 
 
 def _quantity_of(leaf: Leaf) -> str | None:

@@ -11,6 +11,7 @@ from covdisc_like.io.contents.columns import HOW_TO_NAME, named_roles, role_of
 from covdisc_like.io.contents.input_file import InputFile
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.io.contents.spectrum_table import spectrum_from_table
+from covdisc_like.io.redshift_table import holds_redshifts
 from covdisc_like.io.text.heading import heading_words
 from covdisc_like.io.text.table import Table
 from covdisc_like.numerics.arrays import Array
@@ -22,6 +23,8 @@ def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     table = file.table
     if file.container == "npy" and table.values.shape[0] < table.values.shape[1]:
         raise InputError(f"A spectrum needs a row for each k, but has shape {file.array.shape}.")
+    if options.names is None and holds_redshifts(table):
+        raise InputError("It is a table of n(z), not of k and the power P(k).")
     roles = None
     if options.names is None and named_roles(table.names, wedges=False) is None:
         _warn_of_unread_names(table)

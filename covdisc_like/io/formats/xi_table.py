@@ -13,6 +13,7 @@ from covdisc_like.io.contents.raw_spectrum import RawSpectrum, SpectrumOptions
 from covdisc_like.io.contents.spectrum_table import spectrum_from_table
 from covdisc_like.io.contents.xi_columns import (
     HOW_TO_NAME_XI,
+    are_separations,
     are_xi_names,
     equal_wedges,
     xi_names,
@@ -26,8 +27,6 @@ from covdisc_like.numerics.legendre import even_ells
 
 log = logging.getLogger(__name__)
 
-# A bare first column holds separations if its median passes the first and it ends between the rest.
-_LEAST_MEDIAN, _LAST_SEPARATION = 3.0, (20.0, 1000.0)
 # Between these separations in Mpc/h, infall makes ξ_2 negative, while every wedge is positive.
 _INFALL = (15.0, 45.0)
 
@@ -40,12 +39,7 @@ def holds_xi(table: Table, names: Sequence[str] | None = None) -> bool:
         return True
     if set(map(role_of, table.names)) & set(WAVENUMBERS) or table.values.shape[1] < 2:
         return False
-    first = table.values[:, _first_column(table.values.T)]
-    first = first[np.isfinite(first)]
-    if not first.size or first.min() < 0:
-        return False
-    low, high = _LAST_SEPARATION
-    return bool(low < first.max() < high and np.median(first) > _LEAST_MEDIAN)
+    return are_separations(table.values[:, _first_column(table.values.T)])
 
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:

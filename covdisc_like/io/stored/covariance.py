@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.atomic import atomic_write
+from covdisc_like.io.atomic import atomic_write, check_suffix
 from covdisc_like.io.contents.covariance_checks import checked_covariance
 from covdisc_like.io.paths import PathLike
 from covdisc_like.io.text.layout import bins_header, header_bins, header_ells
@@ -76,10 +76,11 @@ def write_covariance(
     overwrite : bool
         Whether to replace a file that exists.
     """
+    check_suffix(path, "matrix")
     values = np.asarray(matrix, dtype=float)
     if not np.isfinite(values).all():
         raise InputError(f"The covariance holds NaN or infinity, so {path} was not written.")
-    if Path(path).suffix == ".npy":
+    if Path(path).suffix.lower() == ".npy":
         with atomic_write(path, overwrite=overwrite) as file:
             np.save(file, values)
         return

@@ -15,7 +15,17 @@ _UNITS = re.compile(
 _NUMBERING = re.compile(r"(?<![^\s,;|])(?:\d+[:.)]|\(\d+\))\s*(?=[A-Za-z])")
 _NUMBER_AFTER = re.compile(r"(?<=\S)\((\d+)\)")
 _ARGUMENTS = re.compile(r"\([^()]*\)")
-_LABEL = re.compile(r"^[A-Za-z ]+[:=]\s*")
+_LABEL = re.compile(r"^(?:[A-Za-z ]+[:=]|\d+ columns:|(?:the )?columns are\b)\s*", re.I)
+# The number in front of a column's description: [1], (1), 1., 1:, 'column 1 =' or 'col1'.
+_COLUMN_NUMBER = re.compile(
+    r"(?<![^\s,;|#])(?:\[(\d+)\]|\((\d+)\)|col(?:umn)?\.? ?(\d+)\b|(\d+)[:.)](?!\d))\s*[:=-]?", re.I
+)
+# Words that belong to one name, in a line whose names are separated by spaces.
+_ONE_NAME = re.compile(
+    r"\bbin (?:middle|cent(?:re|er))\b|\bnumber of \w+"
+    r"|\b(?:sigma|error|err|std) +(?:(?:of|on|in) +(?:the )?\S+|xi\S*)",
+    re.I,
+)
 # Prose can have as many words as the table has columns. These tell a line of names from it.
 _FAMILIAR = re.compile(
     r"k(?:h|eff|avg|av|mean|mid|cen\w*|min|max|low?|hi|high)?|[sr]|(?:p|pk|q\w*?|xi)\d*k?|l|ell|mu"
@@ -46,7 +56,20 @@ def header_entries(lines: Iterable[str]) -> Iterator[tuple[str, str]]:
 def column_names(lines: Sequence[str], width: int) -> tuple[str, ...]:
     """The names of `width` columns, from the likeliest of the lines above a table, or ()."""
     candidates = [names for line in reversed(lines) for names in _readings(line, width)]
-    return max(candidates, key=_familiarity, default=())
+    best = max(candidates, key=_familiarity, default=())
+    return best if _familiarity(best) > 1 else _numbered_descriptions(lines, width) or best
+
+
+def _numbered_descriptions(lines: Sequence[str], width: int) -> tuple[str, ...]:
+    """The phrases after the numbers of all the columns, on one line or on several."""
+    numbers, phrases = [], []
+    for line in lines:
+        marks = list(_COLUMN_NUMBER.finditer(line))
+        for mark, end in zip(marks, [*(m.start() for m in marks[1:]), None], strict=False):
+            numbers.append(int("".join(filter(None, mark.groups()))))
+            phrases.append(_UNITS.sub("", line[mark.end() : end]).strip("#,;|\"' \t"))
+    counts_them = width > 1 and numbers[-width:] in ([*range(width)], [*range(1, width + 1)])
+    return tuple(phrases[-width:]) if counts_them and all(phrases[-width:]) else ()
 
 
 def heading_words(line: str) -> list[str]:
@@ -84,6 +107,10 @@ def _readings(line: str, width: int) -> Iterator[tuple[str, ...]]:
                 and all(simplified(name) and to_number(name) is None for name in names)
             ):
                 yield tuple(names)
+    unlabelled = _LABEL.sub("", text)
+    words_joined = _ONE_NAME.sub(lambda match: match[0].replace(" ", "\0"), unlabelled).split()
+    if len(words_joined) == width < len(unlabelled.split()):
+        yield tuple(word.replace("\0", " ") for word in words_joined)
 
 
 def _familiarity(names: Sequence[str]) -> int:

@@ -62,6 +62,8 @@ class RowLayout:
         margin = int(len(first) > 1 and _has_margin(dialect, contents, titles))
         columns = tuple(range(margin, len(first)))
         names = column_names(heading, len(columns))
+        if not names and dialect.separator and contents[0].endswith(dialect.separator):
+            names = _names_of_filled(path, heading, contents[0], dialect.separator, len(columns))
         layout = cls(path, first_line, dialect, len(first), columns, names, real_part)
         layout._check_titles(titles)
         layout._check_commas(contents)
@@ -167,6 +169,17 @@ class RowLayout:
         if to_number(cell, real_part=True) is not None:
             return f"{subject} is complex, where a real number is needed."
         return f"{subject} is not a number."
+
+
+def _names_of_filled(
+    path: Path, heading: list[str], row: str, separator: str, filled: int
+) -> tuple[str, ...]:
+    """The names of the first `filled` columns, if the empty cells that end a row have names too."""
+    for empty in range(1, len(row) - len(row.rstrip(separator)) + 1):
+        if names := column_names(heading, filled + empty):
+            log.warning(f"{path}: ignored the empty column {', '.join(names[filled:])}.")
+            return names[:filled]
+    return ()
 
 
 def _has_margin(dialect: Dialect, contents: list[str], titles: dict[int, str]) -> bool:

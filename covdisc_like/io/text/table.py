@@ -1,19 +1,21 @@
 """The one reader and writer of text tables."""
 
 import gzip
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import islice
+from math import prod
 from pathlib import Path
 from types import MappingProxyType
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from covdisc_like.errors import InputError
-from covdisc_like.io.atomic import atomic_write
+from covdisc_like.io.atomic import atomic_write, check_suffix
 from covdisc_like.io.files import open_text
 from covdisc_like.io.paths import PathLike, resolve_path
 from covdisc_like.io.text.cells import Dialect, split_comment, to_number
@@ -26,6 +28,7 @@ _NEWEST_VERSIONS = {"window": 2}
 _VERSION_KEY = "covdisc_format"
 # Between two lines '### header ###', everything is text, with or without a comment mark.
 _FENCE = "header ###"
+_COUNTS = re.compile(r"[1-9]\d{0,11}(?:[ \t]+[1-9]\d{0,11})?", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,21 +129,24 @@ def read_table_chunks(
     """Read a long table about `rows` lines at a time; each chunk has the names and the header."""
     source = resolve_path(path, what="The table")
     with open_text(source) as file:
-        heading, titles, start, lines = _read_heading(file, source)
+        heading, titles, start, lines, counts = _read_heading(file, source)
         lines += islice(file, rows and rows - 1)
         layout = RowLayout.detect(
             source, lines, start, heading=[*heading.values()], titles=titles, real_part=real_part
         )
+        total = 0
         while lines:
             values, line_numbers, comments = layout.parse(lines, start)
             comments = heading | comments
             header = dict(header_entries(comments.values()))
             table = Table(source, values, layout.names, header, line_numbers, comments)
             _check_version(table)
+            start, total = start + len(lines), total + len(values)
+            lines = list(islice(file, rows))
+            if counts and not lines:
+                counts.check(source, total, layout.width)
             if len(values):
                 yield table
-            start += len(lines)
-            lines = list(islice(file, rows))
 
 
 def write_table(
@@ -157,6 +163,7 @@ def write_table(
     The values of `header` are text, numbers or lists of numbers; None is left out. `version` is
     that of the stored format, which the header's `content` names.
     """
+    check_suffix(path, "table")
     rows = np.asarray(values, dtype=float)
     if rows.ndim != 2 or len(names) not in (0, rows.shape[1]):
         raise InputError(f"Cannot write shape {rows.shape} as a table with {len(names)} names.")
@@ -166,7 +173,7 @@ def write_table(
     with (
         atomic_write(path, overwrite=overwrite) as raw,
         gzip.GzipFile("", "wb", fileobj=raw, mtime=0)
-        if Path(path).suffix == ".gz"
+        if Path(path).suffix.lower() == ".gz"
         else nullcontext(raw) as file,
     ):
         file.write("".join(f"# {line}\n" for line in heading).encode("ascii", "backslashreplace"))
@@ -190,24 +197,55 @@ def _check_version(table: Table) -> None:
         )
 
 
+class _Counts(NamedTuple):
+    """A line above the rows that gives their number: N, or N and the number of blocks."""
+
+    line: int
+    sizes: list[int]
+
+    def check(self, path: Path, rows: int, width: int) -> None:
+        if rows not in (*self.sizes, prod(self.sizes)):
+            raise InputError(
+                f"{path}, line {self.line}: {len(self.sizes)} columns, but the rows below have "
+                f"{width}. It does not count them either, since there are {rows}. Is a value "
+                "missing, or is the file cut short?"
+            )
+
+
 def _read_heading(
     file: TextIO, path: Path
-) -> tuple[dict[int, str], dict[int, str], int, list[str]]:
-    """The text above the first row; those lines of it that are not comments; and that row."""
+) -> tuple[dict[int, str], dict[int, str], int, list[str], _Counts | None]:
+    """The text above the first row; those lines of it that are not comments; that row's number;
+    the lines that were read from it on; and the line that counts the rows, if there is one.
+    """
     heading: dict[int, str] = {}
     titles: dict[int, str] = {}
     fenced = False
+    counts, held = None, []
     for number, line in enumerate(file, start=1):
         content, comment = split_comment(line)
         fenced ^= comment.lower() == _FENCE
         if fenced:
             content, comment = "", content or comment
+        held += [line] if counts else []
         if content and is_row(content):
-            return heading, titles, number, [line]
+            if counts is None and _COUNTS.fullmatch(content):  # the next row will tell
+                counts, held = _Counts(number, [*map(int, re.findall(r"\d+", content))]), [line]
+                continue
+            width = len(Dialect.detect([content]).split(content))
+            if counts and width == len(counts.sizes):
+                break
+            return heading, titles, number, [line], counts
         if content:
             titles[number] = content
         if content or comment:
             heading[number] = content or comment
+    if counts:  # it was a row like any other
+        heading, titles = (
+            {number: text for number, text in lines.items() if number < counts.line}
+            for lines in (heading, titles)
+        )
+        return heading, titles, counts.line, held, None
     if fenced:
         raise InputError(f"{path} has no second '### header ###' line to end its header.")
     if titles:
