@@ -15,7 +15,7 @@ def read_covariance(path: PathLike) -> StoredCovariance:
     Parameters
     ----------
     path : str or Path
-        A matrix as text or .npy, a list of `i j value`, or a file of lsstypes or of Beutler.
+        A matrix as text or .npy, a list of its elements, or another code's file.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from covdisc_like.io.describe import describe_file
 from covdisc_like.io.measurements import quantity_in, read_measurement
 from covdisc_like.io.text.table import read_table
 
-PK = synthetic_spectrum(np.arange(2, 22) / 100)
+PK = synthetic_spectrum(np.arange(2, 23) / 100)
 (P0, P2, P4), SIGMA = PK.values, errors(PK)
 
 

@@ -23,8 +23,8 @@ _SYMBOL = re.compile(
     r"|(?:l|ell|ℓ) ?= ?(\d(?:[ ,]+\d)*)(?!\w|\.\d|\W*(?:h\b|[gm]pc)))"
 )
 _NEGATION = re.compile(r"\b(?:no|not|without)\b", re.I)
-# In fewer rows than this, a real multipole can behave as error bars do.
-_ROWS_TO_BE_SURE = 12
+# In fewer rows than this, a real multipole of the power can behave as error bars do.
+_ROWS_TO_BE_SURE = 20
 _MODEL_NAME = re.compile(r"theo|model|fit|pred|th$", re.I)
 
 
@@ -76,7 +76,7 @@ def check_not_errors(table: Table, k: Array, values: Array, ells: Sequence[int],
                 f"column that would be {'P' if x == 'k' else 'xi'}{ell} looks like error bars. "
                 "Name the columns, in a line above them or with `data_columns` (--names)."
             )
-            if len(k) >= _ROWS_TO_BE_SURE:
+            if x == "s" or len(k) >= _ROWS_TO_BE_SURE:
                 raise InputError(f"The {finding}")
             log.warning(f"{table.path}: the {finding}")
 

@@ -95,8 +95,8 @@ def _table(path: Path, kind: str) -> Table:
     with _tables(path) as units:
         unit, *others = (unit for unit in units if _kind(unit.columns.names) == kind)
         if others:
-            names = ", ".join(each.name or "one without a name" for each in (unit, *others))
-            raise InputError(f"It has several such tables: {names}. Write the one to fit alone.")
+            held = ", ".join(each.name or "one without a name" for each in (unit, *others))
+            raise InputError(f"It has several such tables: {held}. Write the one to fit alone.")
         for column in unit.columns:
             if re.search(r"(?<![a-z])Mpc", column.unit or "") and "h" not in column.unit.lower():
                 raise InputError(f"{column.name} is in {column.unit}. Convert it to units with h.")

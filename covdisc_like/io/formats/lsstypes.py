@@ -138,7 +138,8 @@ def read_covariance(file: InputFile) -> StoredCovariance:
         if (held == held[0]).all():
             bins = bins[held[0]]
         else:
-            bins, listed = None, Points.grid(components, bins).select(held.ravel())
+            listed = Points.grid(components, bins).select(held.ravel())
+            bins = None
     ells = components if mu_edges is None else None
     matrix = checked_covariance(matrix, file.path)
     return StoredCovariance(matrix, bins, ells, mu_edges, statistic, listed)

@@ -19,6 +19,6 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     titles = file.header_matches(_TITLES)[0].string
-    roles = None if file.table.names else list(map(role_of, heading_words(titles)))
+    roles = None if file.table.names else list(map(role_of, heading_words(titles))) or None
     raw = spectrum_from_table(file.table, options, format="powspec", roles=roles)
     return raw.implying("galaxies", "randoms" if file.header_matches("^Random catalog") else None)

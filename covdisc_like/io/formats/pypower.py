@@ -23,6 +23,6 @@ def kinds_in(file: InputFile) -> tuple[str, ...]:
 def read_spectrum(file: InputFile, options: SpectrumOptions) -> RawSpectrum:
     roles = None
     if not file.table.names:  # the titles do not fit the columns
-        roles = list(map(role_of, heading_words(file.header_matches(_TITLES)[0].string)))
+        roles = list(map(role_of, heading_words(file.header_matches(_TITLES)[0].string))) or None
     raw = spectrum_from_table(file.table, options, format="pypower", roles=roles)
     return raw.implying("galaxies", "product")

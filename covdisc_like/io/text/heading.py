@@ -55,6 +55,7 @@ def header_entries(lines: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 def column_names(lines: Sequence[str], width: int) -> tuple[str, ...]:
     """The names of `width` columns, from the likeliest of the lines above a table, or ()."""
+    lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
     candidates = [names for line in reversed(lines) for names in _readings(line, width)]
     best = max(candidates, key=_familiarity, default=())
     return best if _familiarity(best) > 1 else _numbered_descriptions(lines, width) or best

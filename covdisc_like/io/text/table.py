@@ -204,7 +204,7 @@ class _Counts(NamedTuple):
     sizes: list[int]
 
     def check(self, path: Path, rows: int, width: int) -> None:
-        if rows not in (*self.sizes, prod(self.sizes)):
+        if rows < 2 or rows not in (self.sizes[0], prod(self.sizes)):
             raise InputError(
                 f"{path}, line {self.line}: {len(self.sizes)} columns, but the rows below have "
                 f"{width}. It does not count them either, since there are {rows}. Is a value "
@@ -221,7 +221,8 @@ def _read_heading(
     heading: dict[int, str] = {}
     titles: dict[int, str] = {}
     fenced = False
-    counts, held = None, []
+    counts: _Counts | None = None
+    held: list[str] = []
     for number, line in enumerate(file, start=1):
         content, comment = split_comment(line)
         fenced ^= comment.lower() == _FENCE
