@@ -23,8 +23,6 @@ _SYMBOL = re.compile(
     r"|(?:l|ell|ℓ) ?= ?(\d(?:[ ,]+\d)*)(?!\w|\.\d|\W*(?:h\b|[gm]pc)))"
 )
 _NEGATION = re.compile(r"\b(?:no|not|without)\b", re.I)
-# In fewer rows than this, a real multipole of the power can behave as error bars do.
-_ROWS_TO_BE_SURE = 20
 _MODEL_NAME = re.compile(r"theo|model|fit|pred|th$", re.I)
 
 
@@ -76,7 +74,7 @@ def check_not_errors(table: Table, k: Array, values: Array, ells: Sequence[int],
                 f"column that would be {'P' if x == 'k' else 'xi'}{ell} looks like error bars. "
                 "Name the columns, in a line above them or with `data_columns` (--names)."
             )
-            if x == "s" or len(k) >= _ROWS_TO_BE_SURE:
+            if x == "s" or _is_much_smoother(column, values[index - 1]):
                 raise InputError(f"The {finding}")
             log.warning(f"{table.path}: the {finding}")
 
@@ -84,6 +82,12 @@ def check_not_errors(table: Table, k: Array, values: Array, ells: Sequence[int],
 def is_positive(column: Array) -> bool:
     """Whether it is so in every row but those of empty bins."""
     return bool((column > 0).any() and not (column < 0).any())
+
+
+def _is_much_smoother(column: Array, previous: Array) -> bool:
+    """Errors are. A higher multipole that passed for them by chance is the noisier of the two."""
+    own, other = (np.nanmedian(np.abs(np.diff(a, 4))) for a in (column, previous))
+    return bool(len(column) >= 12 and own < 0.25 * other)
 
 
 def _is_smooth(column: Array) -> bool:
