@@ -54,12 +54,16 @@ def _with_bins(given: Any, options: Mapping[str, Any]) -> Any:
 
 
 def _lie_in(positions: np.ndarray, bins: Bins) -> bool:
-    return positions.size == len(bins) and bool((abs(positions - bins.centres) <= bins.widths).all())
+    return positions.size == len(bins) and bool(
+        (abs(positions - bins.centres) <= bins.widths).all()
+    )
 
 
 def _columns(bins: Bins, positions: Any, values: Any, ells: Any, quantity: str) -> dict[str, Any]:
     x = variable_of(quantity)
-    names = [f"{SYMBOLS[quantity]}{ell}" for ell in ells] or [f"wedge{n}" for n in range(len(values))]
+    names = [f"{SYMBOLS[quantity]}{ell}" for ell in ells] or [
+        f"wedge{n}" for n in range(len(values))
+    ]
     edges = {x: positions, f"{x}_min": bins.lower, f"{x}_max": bins.upper}
     return edges | dict(zip(names, values, strict=True))
 
@@ -85,7 +89,9 @@ def _reselected(measurement: Measurement, options: Mapping[str, Any]) -> Measure
         )
     shot_noise = options.get("shot_noise")
     kept = {"shot_noise": measurement.shot_noise if shot_noise is None else shot_noise}
-    if options["rebin"] == 1 and all(options[name] is None for name in ("bins", "ells", "mu_edges")):
+    if options["rebin"] == 1 and all(
+        options[name] is None for name in ("bins", "ells", "mu_edges")
+    ):
         return replace(measurement, **kept)
     kept |= {name: getattr(measurement, name) for name in _OF_THE_ESTIMATOR}
     table = as_file(measurement_columns(measurement), what="`data`")
@@ -108,7 +114,11 @@ def any_window(given: Any, normalisation: float | None) -> tuple[Any, str, bool]
             w0 = normalisation or 1.0
             return FieldWindow(window.s, window.field * w0, w0), "`window`", False
         return window, "`window`", True
-    files = [as_file(given, what="`window`")] if is_array(given) else resolve_paths(given, what="`window`")
+    files = (
+        [as_file(given, what="`window`")]
+        if is_array(given)
+        else resolve_paths(given, what="`window`")
+    )
     tables = read_window_tables(files)
     states_w0 = held_kind(tables[0]) != "published" or bool(tables[0].number("W0"))
     window = window_from_tables(tables, None if states_w0 else normalisation)

@@ -1,11 +1,14 @@
 """Ordinary files that differ from the usual layout, in their words, columns or number."""
 
+import json
+
 import numpy as np
 import pytest
 from astropy.io import fits
 from format_writers import WRITERS, errors, synthetic_spectrum
 from numpy.testing import assert_allclose, assert_array_equal
 
+from covdisc_like.cli import main
 from covdisc_like.errors import InputError
 from covdisc_like.io.describe import describe_file
 from covdisc_like.io.measurements import quantity_in, read_measurement
@@ -59,6 +62,7 @@ def test_cases(cases, name, ells, count, first):
         "(1) bin centre (2) P_2(k) (3) uncertainty (4) P_0(k)",
         "column 1: k in h/Mpc\ncolumn 2: galaxy quadrupole\ncolumn 3: rms\ncolumn 4: the monopole",
         "Col 0 = mean k\nCol 1 = power, ell = 2\nCol 2 = its deviation\nCol 3 = power, ell = 0",
+        "1 k\n2 P2\n3 error\n4 P0",
         "k / hMpc^-1, toy quadrupole, toy sig, toy monopole",
         "The columns are bin middle (h/Mpc) P2 error of P2 P0",
     ],
@@ -189,3 +193,11 @@ def test_euclid_correlation_function(tmp_path):
 def test_the_entries_of_options_are_checked(save, options):
     with pytest.raises(InputError, match=f"{next(iter(options))} must be a list of"):
         read_measurement(save([PK.k, P0]), **options)
+
+
+def test_joined_files_fit_as_one_table_does(cases, tmp_path):
+    source = cases / "xi_file_per_multipole/joined.yaml"
+    main(["fit", str(source), "-o", str(tmp_path), "--no-plots", "--starts", "1"])
+    fit = json.loads((tmp_path / "bestfit.json").read_text())
+    found = fit["params"]["alpha_par"], fit["params"]["alpha_perp"], fit["chi2"]
+    assert_allclose(found, [0.998, 1.034, 12.31], rtol=1e-3)
