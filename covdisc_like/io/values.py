@@ -88,7 +88,9 @@ def _reselected(measurement: Measurement, options: Mapping[str, Any]) -> Measure
             "`subtract_shot_noise` to `read_measurement` instead."
         )
     shot_noise = options.get("shot_noise")
-    kept = {"shot_noise": measurement.shot_noise if shot_noise is None else shot_noise}
+    kept: dict[str, Any] = {
+        "shot_noise": measurement.shot_noise if shot_noise is None else shot_noise
+    }
     if options["rebin"] == 1 and all(
         options[name] is None for name in ("bins", "ells", "mu_edges")
     ):
