@@ -16,9 +16,10 @@ _NUMBERING = re.compile(r"(?<![^\s,;|])(?:\d+[:.)]|\(\d+\))\s*(?=[A-Za-z])")
 _NUMBER_AFTER = re.compile(r"(?<=\S)\((\d+)\)")
 _ARGUMENTS = re.compile(r"\([^()]*\)")
 _LABEL = re.compile(r"^(?:[A-Za-z ]+[:=]|\d+ columns:|(?:the )?columns are\b)\s*", re.I)
-# The number in front of a column's description: [1], (1), 1., 1:, 'column 1 =', or a line's first word.
+# The number in front of a column's description: [1], (1), 1., 1:, 'column 1 =' or a leading 1.
 _COLUMN_NUMBER = re.compile(
-    r"(?<![^\s,;|#])(?:\[(\d+)\]|\((\d+)\)|col(?:umn)?\.? ?(\d+)\b|(\d+)[:.)](?!\d)|^(\d+)(?=\s+[a-z]))\s*[:=-]?",
+    r"(?<![^\s,;|#])(?:\[(\d+)\]|\((\d+)\)|col(?:umn)?\.? ?(\d+)\b|(\d+)[:.)](?!\d)"
+    r"|^(\d+)(?=\s+[a-z]))\s*[:=-]?",
     re.I,
 )
 # Words that belong to one name, in a line whose names are separated by spaces.
