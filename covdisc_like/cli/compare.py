@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if args.json:
-        check_output(args, args.json)
+        check_output(args, args.json, holds="json")
     if args.output:
         check_output(args)
         check_figure_path(args.output, overwrite=args.force)

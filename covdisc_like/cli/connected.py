@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_output(args)
+    check_output(args, holds="table")
     sample, mocks = sample_from(args), mock_file(args)
     window = sample.survey.for_kernel()
     assert mocks is not None and window is not None  # both options are required

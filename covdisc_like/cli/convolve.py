@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.shot_noise is not None:
         raise InputError("--shot-noise does not enter the convolution. Remove it.")
-    check_output(args)
+    check_output(args, holds="table")
     sample = sample_from(args)
     bins, multipoles = sample.layout.bins, sample.split(sample.convolve(read_power(args.power)))
     write_table(

@@ -99,6 +99,6 @@ def run(args: argparse.Namespace) -> None:
                 f"{flag(name)} does not apply to --statistic {args.statistic}, "
                 f"only to {', '.join(takers)}."
             )
-    check_output(args)
+    check_output(args, holds="table" if args.statistic == "signal-to-noise" else "matrix")
     statistic.write(Inputs(args))
     log.info("Wrote %s.", args.output)

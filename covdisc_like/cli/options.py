@@ -56,10 +56,12 @@ def edges_option(args: argparse.Namespace, name: str) -> Bins | None:
         return None if numbers is None else Bins.parse(numbers)
 
 
-def check_output(args: argparse.Namespace, output: str | None = None) -> None:
+def check_output(
+    args: argparse.Namespace, output: str | None = None, *, holds: str | None = None
+) -> None:
     """Refuse an output (by default --output) that cannot be written, or that is an input too."""
     inputs = [value for name, value in vars(args).items() if name in _FILE_OPTIONS]
-    check_writable(output or args.output, overwrite=args.force, inputs=_words(inputs))
+    check_writable(output or args.output, overwrite=args.force, inputs=_words(inputs), holds=holds)
 
 
 def _words(value: object) -> Iterator[str]:

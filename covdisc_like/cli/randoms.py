@@ -64,7 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.output, overwrite=args.force, inputs=[args.nz, args.footprint])
+    check_writable(
+        args.output, overwrite=args.force, inputs=[args.nz, args.footprint], holds="table"
+    )
     randoms = make_randoms(args.nz, **{name: getattr(args, name) for name in _SETTINGS})
     randoms.write(args.output, overwrite=args.force)
     print(

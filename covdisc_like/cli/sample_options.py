@@ -101,7 +101,12 @@ def add_data_layout(parser: argparse.ArgumentParser) -> None:
 def add_data_and_covariance(parser: argparse.ArgumentParser) -> None:
     add_survey(parser, required=False)
     add_covariance_window(parser)
-    parser.add_argument("--data", metavar="FILE", help="the measurement")
+    parser.add_argument(
+        "--data",
+        action="append",
+        metavar="FILE",
+        help="the measurement; repeat it for a file for each multipole",
+    )
     add_data_layout(parser)
     parser.add_argument(
         "--k-range",

@@ -119,7 +119,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_output(args)
+    check_output(args, holds="table")
     if not args.galaxies and (args.galaxy_names or args.galaxy_column):
         raise InputError("--galaxy-names and --galaxy-column need --galaxies.")
     _take_omega_m_from_headers(args)

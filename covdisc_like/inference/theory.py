@@ -93,7 +93,7 @@ class ModelPower:
                 self.broadband = broadband_terms(layout, template.linear, model.k, model.ells)
         # The last two projections, each after its tables and geometry: dragging alternates.
         self._recent: tuple[Any, Any, Any] = (None, None, None)
-        self._older = self._recent
+        self._older: tuple[Any, Any, Any] = self._recent
 
         self._linear = tuple(marginalised)
         priors = np.reshape([p.gaussian or () for p in marginalised.values()], (-1, 2))

@@ -214,7 +214,7 @@ def make_template(
         low, high = _COSMOLOGY_RANGES[name]
         if not low <= value <= high:
             raise InputError(f"{name} must be from {low:g} to {high:g}, but is {value:g}.")
-    check_writable(path, overwrite=overwrite)
+    check_writable(path, overwrite=overwrite, holds="table")
     camb = import_extra("camb", extra="camb", purpose="Making a template")
     try:
         params = camb.set_params(H0=100 * h, ombh2=ombh2, omch2=0.1, mnu=mnu, ns=ns, WantCls=False)

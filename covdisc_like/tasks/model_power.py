@@ -118,7 +118,7 @@ def model_power(
     info, path = read_input(source)
     files = tuple(existing_files([path, info.get("likelihood"), info.get("theory")]))
     if output is not None:
-        check_writable(output, overwrite=overwrite, inputs=files)
+        check_writable(output, overwrite=overwrite, inputs=files, holds="table")
     model = build_model(info, path)
     name = _chosen_sample(model, sample, path)
     likelihood, sampled = model.likelihood[name], list(model.parameterization.sampled_params())
