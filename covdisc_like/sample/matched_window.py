@@ -18,7 +18,7 @@ from covdisc_like.window.window import Window
 log = logging.getLogger(__name__)
 
 # Holes and a mesh can make one survey's W0 this many times another estimate of it.
-_PLAUSIBLE_RATIO = (0.1, 3.0)
+_PLAUSIBLE_RATIO = (0.25, 2.0)
 _NORMALISATION_NOTICE = 0.02
 # A W0 that is off by this factor, with a shot noise that agrees this well, has other units.
 _OTHER_UNITS, _SAME_SHOT_NOISE = 1.3, 0.1
@@ -147,17 +147,8 @@ def match_window(
             )
         return MatchedWindow(window, source, one_shape=one_shape)
     else:
-        noise_ratio = shot_noise and window.shot_noise / shot_noise
+        noise_ratio = window.shot_noise / shot_noise if shot_noise else None
         w0 = _chosen_normalisation(window.w0, normalisation, in_header, noise_ratio)
-        # The window's shot noise is S0 / W0, with either W0.
-        if (
-            noise_ratio
-            and min(abs(noise_ratio * r - 1) for r in (1, window.w0 / w0)) > _SHOT_NOISE_NOTICE
-        ):
-            log.warning(
-                f"The data's shot noise, {shot_noise:g}, is far from the window's, "
-                f"{window.shot_noise:g}. Using the data's. Is the window that of this sample?"
-            )
         window = window.for_estimator(normalisation=w0, shot_noise=shot_noise)
 
     if rescaled:
@@ -176,8 +167,14 @@ def _chosen_normalisation(
     chosen = given or in_header or own
     ratio = chosen / own
     finding = f"The data's normalisation, {chosen:g}, is {ratio:.3g} times the window's"
-    if given is None and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-        # Another W0 for the same weights would change S0 / W0. Other units of weight do not.
+    # The shot noise is S0 / W0. Another W0 leaves S0 as it is, and other units of weight do not.
+    same_s0 = noise_ratio is not None and abs(noise_ratio / ratio - 1) < _SHOT_NOISE_NOTICE
+    if noise_ratio and not same_s0 and abs(noise_ratio - 1) > _SHOT_NOISE_NOTICE:
+        log.warning(
+            f"The data's shot noise is {1 / noise_ratio:.3g} times the window's. Using the data's. "
+            "Is the window that of this sample?"
+        )
+    if given is None and not same_s0 and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
         if noise_ratio and abs(noise_ratio - 1) < _SAME_SHOT_NOISE:
             log.warning(
                 f"{finding}, yet their shot noises agree. So their weights have other units, and "

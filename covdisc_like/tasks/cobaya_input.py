@@ -1,7 +1,7 @@
 """A Cobaya input as the commands use it: read, built into a model, and set to a point."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -102,3 +102,14 @@ def evaluate_at(model: Model, point: Array) -> Any:
         values = dict(zip(model.parameterization.sampled_params(), point.tolist(), strict=True))
         raise InputError(f"The posterior is zero at {values}.")
     return result
+
+
+def near_bounds(model: Model, values: Iterable[float], margins: Array) -> dict[str, float]:
+    """For each sampled parameter that is within its margin of an end of its prior, that end."""
+    near, names = {}, model.parameterization.sampled_params()
+    for name, prior, value, margin in zip(names, model.prior.pdf, values, margins, strict=True):
+        lower, upper = prior.support()
+        bound = lower if value - lower < upper - value else upper
+        if abs(bound - value) < margin:
+            near[name] = float(bound)
+    return near

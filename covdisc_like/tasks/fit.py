@@ -19,7 +19,13 @@ from covdisc_like.inference.minimise import Objective, minimise
 from covdisc_like.io.paths import PathLike
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.power import Power
-from covdisc_like.tasks.cobaya_input import build_model, existing_files, own_likelihoods, read_input
+from covdisc_like.tasks.cobaya_input import (
+    build_model,
+    existing_files,
+    near_bounds,
+    own_likelihoods,
+    read_input,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -246,7 +252,7 @@ def fit_model(
     derived = model.logposterior(step.minimum.point).derived
     params = dict(zip(names.sampled_params(), step.minimum.point.tolist(), strict=True))
     covmat = np.linalg.inv(step.minimum.curvature).astype(float)
-    at_bound = _near_bounds(params, np.sqrt(covmat.diagonal()), objective)
+    at_bound = near_bounds(model, params.values(), np.sqrt(covmat.diagonal()))
     for name, bound in at_bound.items():
         log.warning(
             f"{name} = {params[name]:.5g} sits on, or within its error of, its prior's bound at "
@@ -277,16 +283,6 @@ def rough_best_fit(model: Model) -> tuple[Array, Array]:
     start = model.get_valid_point(max_tries=1000, random_state=np.random.default_rng(0))[0]
     minimum = minimise(_objective(model), start, settled=_ROUGHLY_SETTLED)
     return minimum.point, np.linalg.inv(minimum.curvature).astype(float)
-
-
-def _near_bounds(params: dict[str, float], errors: Array, objective: Objective) -> dict[str, float]:
-    near = {}
-    for index, (name, value) in enumerate(params.items()):
-        lower, upper = float(objective.lower[index]), float(objective.upper[index])
-        bound = lower if value - lower < upper - value else upper
-        if abs(value - bound) < errors[index]:
-            near[name] = bound
-    return near
 
 
 def _objective(model: Model) -> Objective:

@@ -25,6 +25,7 @@ from covdisc_like.tasks.cobaya_input import (
     build_model,
     evaluate_at,
     existing_files,
+    near_bounds,
     own_likelihoods,
     point_at,
     read_input,
@@ -92,17 +93,14 @@ def read_forecast_input(
         if not isinstance(info.get("fiducial") or {}, Mapping):
             raise InputError("`fiducial` must map the names of parameters to their values.")
     for options in entries.values():
-        if isinstance(survey := options.get("survey"), dict):
-            _locate_files(survey, path.parent if path else Path())
+        survey: Any = options.get("survey")
+        for name in {"nz", "footprint"} & survey.keys() if isinstance(survey, dict) else ():
+            if isinstance(survey[name], str):  # beside the input, or else in the working directory
+                file = expand_path(survey[name], what=f"`survey`: {name}")
+                survey[name] = str(
+                    path.parent / file if path and (path.parent / file).is_file() else file
+                )
     return info, path, tuple(existing_files([path, info["likelihood"], info.get("theory")]))
-
-
-def _locate_files(survey: dict[str, Any], folder: Path) -> None:
-    """In place. A relative name is beside the input, or else in the working directory."""
-    for name in ("nz", "footprint"):
-        if isinstance(survey.get(name), str):
-            file = expand_path(survey[name], what=f"`survey`: {name}")
-            survey[name] = str(folder / file if (folder / file).is_file() else file)
 
 
 def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -> Forecast:
@@ -154,12 +152,18 @@ def forecast(source: PathLike | Mapping[str, Any], *, seed: int | None = None) -
     _hold_at(model, point)
     fiducial, errors, covmat = _fisher_errors(model, point)
     sampled = list(model.parameterization.sampled_params())
+    limited = near_bounds(model, point, 2 * np.sqrt(covmat.diagonal()))
+    for name, bound in limited.items():
+        log.warning(
+            f"{name} = {fiducial[name]:.4g} +- {errors[name]:.2g} is within two errors of an end "
+            f"of its prior, at {bound:g}. Take its error from a chain."
+        )
     return Forecast(
         fiducial=fiducial,
         errors=errors,
         sampled=sampled,
         covmat=covmat,
-        prior_limited=_near_an_end(model, fiducial, errors),
+        prior_limited=list(limited),
         labels=model.parameterization.labels(),
         seed=seed,
         samples=samples if seed is None else noisy,
@@ -259,16 +263,3 @@ def _fisher_errors(model: Model, point: Array) -> tuple[dict[str, float], dict[s
     kept = [name for name in variances if not name.startswith("chi2__") and variances[name] > 0]
     errors = {name: float(np.sqrt(variances[name])) for name in kept}
     return {name: float(values[name]) for name in kept}, errors, covmat
-
-
-def _near_an_end(model: Model, values: dict[str, float], errors: dict[str, float]) -> list[str]:
-    near = []
-    for name, prior in zip(model.parameterization.sampled_params(), model.prior.pdf, strict=True):
-        low, high = prior.support()
-        if min(values[name] - low, high - values[name]) < 2 * errors[name]:
-            near.append(name)
-            log.warning(
-                f"{name} = {values[name]:.4g} +- {errors[name]:.2g} is within two errors of an end "
-                f"of its prior, {low:g} to {high:g}. Take its error from a chain."
-            )
-    return near

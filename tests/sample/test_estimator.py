@@ -25,7 +25,7 @@ def write_data(path, values, header):
     ("header", "factor", "noise"),
     [
         ("no header", 1, 0),
-        ("wnorm = 2.5", 1, 0),
+        (f"wnorm = 2.5\nshotnoise = {WINDOW.shot_noise}", 1, 0),
         (f"wnorm = {0.85 * WINDOW.w0}", 1 / 0.85, 0),
         ("shotnoise = 6000", 1, 0),
         ("shotnoise = 0", 1, 0),

@@ -17,6 +17,8 @@ from covdisc_like.numerics.bins import Bins
 
 log = logging.getLogger(__name__)
 
+# A window moves nearly all of the power by less than this, in h/Mpc.
+_NEAR_K = 0.1
 _STATE_ROWS = (
     "State its rows with the option `ells`, or in the header, as in '# ells = 0 2 4' and "
     "'# k_edges = 0 0.4 0.005'."
@@ -250,7 +252,10 @@ class WindowMatrix:
                 f"{self.source} is for data that were rescaled to a window that starts at 1, but "
                 "these were not. The amplitude will be too low by about 10%. Use the _renorm file."
             )
-        totals = self.matrix[0, self._monopole_rows(), 0].sum(axis=1)
+        rows = self._monopole_rows()
+        # A cut on small angles rightly removes a constant, through faint wings that reach high k.
+        is_near = np.abs(self.k - measurement.k_eff[rows, None]) < _NEAR_K
+        totals = (self.matrix[0, rows, 0] * is_near).sum(axis=1)
         if totals.size and not 0.7 < np.median(totals) < 1.2:
             log.warning(
                 f"{self.source} turns a constant P0 of 1 into {np.median(totals):.3g}. Its "
