@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 
 # What each extra of pyproject.toml installs. Naming it works however this package was installed.
-EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5": "h5py>=3.8"}
+EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6.1", "hdf5": "h5py>=3.11"}
 
 
 class InputError(ValueError):
