@@ -132,6 +132,24 @@ class Inflated(TiltedBoltzmann):
         return ["amplitude"]
 
 
+class Strict(TiltedBoltzmann):
+    """Like CLASS, it refuses the settings of a power spectrum that nobody asks for."""
+
+    extra_args = None
+    has_spectrum = False
+
+    def must_provide(self, **requirements):
+        self.has_spectrum |= "Pk_grid" in requirements
+
+    def translate_param(self, name):
+        return name
+
+    def calculate(self, state, want_derived=True, **params):
+        if "P_k_max_1/Mpc" in self.extra_args and not self.has_spectrum:
+            raise RuntimeError("Class did not read input parameter(s): P_k_max_1/Mpc\n")
+        return super().calculate(state, **params)
+
+
 class OnY(Likelihood):
     def get_requirements(self):
         return ["y"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from cobaya import get_model, run
 from cobaya.yaml import yaml_load_file
-from toy_emulation import PARAMS, SAMPLE, TOY, toy_input, written
+from toy_emulation import PARAMS, SAMPLE, TOY, Strict, toy_input, written
 
 from covdisc_like import InputError, emulate
 from covdisc_like.cli import main
@@ -73,6 +73,15 @@ def test_a_theory_that_feeds_the_boltzmann_code_is_emulated_with_it(tmp_path, ot
     report, emulated = trained(tmp_path, exact)
     assert list(report.ranges) == ["logA", "omega_m"]
     assert list(emulated["theory"]) == [EMULATOR, *(theory if others else ())]
+    compared(exact, emulated)
+
+
+def test_a_kept_code_loses_the_settings_that_it_would_refuse(tmp_path, monkeypatch):
+    monkeypatch.setattr("covdisc_like.emulator.kept.classy", Strict)
+    theory = {"toy_emulation.Strict": {"extra_args": {"P_k_max_1/Mpc": 5, "N_ur": 2.9}}}
+    exact = toy_input(theory=theory, likelihood={"a": SAMPLE} | SUPERNOVAE)
+    _, emulated = trained(tmp_path, exact)
+    assert emulated["theory"]["toy_emulation.Strict"]["extra_args"] == {"N_ur": 2.9}
     compared(exact, emulated)
 
 
