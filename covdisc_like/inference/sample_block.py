@@ -9,7 +9,7 @@ from covdisc_like.inference.block import Block, Factors
 from covdisc_like.inference.cosmology import Cosmology
 from covdisc_like.inference.options import Options
 from covdisc_like.inference.parameters import ParameterSet
-from covdisc_like.inference.theory import LinearTheory, ModelPower, slow_state
+from covdisc_like.inference.theory import LinearTheory, ModelPower, shared_tables, slow_state
 from covdisc_like.limits import check_multipole
 from covdisc_like.models.fiducial import Fiducial
 from covdisc_like.models.steepness import is_steep
@@ -43,7 +43,7 @@ class SampleBlock(Block):
         if self.needs_supplier:
             self._settings["function"] = external
         self.k_limit = own.model.last_k(self._settings)
-        steep = is_steep(own.model, self._settings, self.fiducial)
+        steep = is_steep(own.model, self._settings, self.fiducial, shared_tables)
         self.response = self.sample.transform.response(self._ells(), self.k_limit, is_steep=steep)
         self.power = self.power_on(self.response.k)
 

@@ -81,13 +81,6 @@ class ClusteringLikelihood(Likelihood):
         self._states_are_the_chains = False  # whether Cobaya's cached values came from a chain
         self._refreshes = 0
 
-    def initialize_with_params(self) -> None:
-        """A linear parameter that the input fixes or samples is not integrated out after all."""
-        if self.core.parameters.marginalised.keys() & set(self.input_params):
-            self._build(given=self.input_params)
-            for stage in self._helpers.values():
-                stage.core = self.core
-
     def expect_no_chain(self) -> None:
         """For a caller that knows it is none, so that the call stack need not be read."""
         self._can_refresh = False
@@ -136,15 +129,24 @@ class ClusteringLikelihood(Likelihood):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        model, parameters = provider.model, self.core.parameters
+        model, constants = provider.model, provider.model.parameterization.constant_params()
+        # `post` turns the derived parameters that it will not renew into constants, of value NaN.
+        stale = [name for name in self.core.parameters.derived if isnan(constants.get(name, 0))]
+        if stale:
+            self.mpi_warning("%s", cobaya_names.post_recipe(self.get_name(), stale))
+        # A linear parameter that the input fixes or samples is not integrated out after all.
+        if given := self.core.parameters.marginalised.keys() & set(self.input_params) - set(stale):
+            self._build(given)
+            for stage in self._helpers.values():
+                stage.core = self.core
         try:
-            cobaya_names.check_products(model, parameters.names)
+            cobaya_names.check_products(model, self.core.parameters.names)
         except InputError as error:
             raise LikelihoodError(self.log, error) from None
-        # `post` turns the derived parameters that it will not renew into constants.
-        constants = model.parameterization.constant_params()
-        if stale := [name for name in parameters.derived if name in constants]:
-            self.mpi_warning("%s", cobaya_names.post_recipe(self.get_name(), stale))
+        if " " in self.get_name():
+            self.mpi_warning(
+                "Cobaya cannot resume a chain whose likelihood has a space in its name."
+            )
         for other in model.likelihood.values():
             if other is self:
                 break

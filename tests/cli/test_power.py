@@ -111,7 +111,7 @@ def test_one_of_several_samples_is_chosen_by_name():
     [
         (["--param", "b1"], "needs NAME=VALUE"),
         (["--param", "b1=nan"], "must be a number"),
-        (["--param", "shot0=1"], "shot0 is not a sampled parameter"),
+        (["--param", "bao_damping=1"], "bao_damping is not a sampled parameter"),
         (["--best-fit", "in.yaml"], "not a bestfit.json"),
         (["--sample", "south"], "Set --sample to one of"),
         (["--force", "-o", "in.yaml"], "would destroy the input"),

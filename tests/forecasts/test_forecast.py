@@ -166,7 +166,7 @@ def test_a_window_in_the_output_folder_is_used_and_left_alone(tmp_path):
         (box_input({"fiducial": {"b2": 1}}), "b2 is not a sampled parameter"),
         (box_input({"fiducial": {"b1": 9}}), "outside its prior"),
         (box_input({"fiducial": [1]}), "must map"),
-        ({"likelihood": {"one": None}}, "must be covdisc_like.PowerMultipoles"),
+        ({"likelihood": {"one": None}}, "has no covdisc_like.PowerMultipoles"),
     ],
 )
 def test_bad_input_is_refused(info, message):

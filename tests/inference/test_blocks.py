@@ -36,7 +36,7 @@ def alone():
 
 
 def joint_matrix(alone, correlation):
-    """The alphas have errors of 0.01. The first is correlated with one direction of the spectrum."""
+    """The alphas have errors of 0.01. The first is correlated with the spectrum."""
     matrix = block_diag(alone.initial.matrix, 1e-4 * np.eye(2))
     direction = np.linalg.cholesky(alone.initial.matrix)[:, 8]
     matrix[-2, :-2] = matrix[:-2, -2] = correlation * 0.01 * direction

@@ -173,7 +173,7 @@ def test_a_steep_spectrum_is_convolved_as_a_fine_table_is(model, fnl):
 
 
 def test_a_window_matrix_sees_the_model_past_its_end(case, caplog):
-    """The case's spectrum, through a function that ends where eft does, or where the matrix does."""
+    """The case's spectrum, through a function that ends where eft does, or past the matrix."""
     pytest.importorskip("h5py")
     case("theta_cut_window")
     options = {"data": "obs.h5.gz", "covariance": "cov.h5.gz", "window_matrix": "thetacut.h5.gz"}

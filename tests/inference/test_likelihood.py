@@ -1,5 +1,3 @@
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 from cobaya.yaml import yaml_load
@@ -224,10 +222,11 @@ def test_the_estimators_normalisation(exact, tmp_path, caplog):
         assert result.comparison.chi2 == pytest.approx(expected, rel=1e-4)
         assert "0.9 times the window's" in caplog.text
 
-    other_units = write_data(tmp_path / "other.txt", MEASURED.values, names, wnorm=50 * w0)
+    stated = {"wnorm": 50 * w0, "shotnoise": WINDOW.shot_noise}
+    other_units = write_data(tmp_path / "other.txt", MEASURED.values, names, **stated)
     result = likelihood(update_every=1, data=other_units).evaluate(POINT)
     assert result.comparison.chi2 == pytest.approx(expected)
-    assert "Keeping the window's" in caplog.text
+    assert "yet their shot noises agree" in caplog.text
 
 
 def test_the_estimators_shot_noise(pieces):
@@ -417,5 +416,5 @@ def test_null_leaves_a_range_open():
 
 def test_the_commented_defaults_are_the_real_ones():
     documented = yaml_load(cd.PowerMultipoles.get_associated_file_content(".yaml"))
-    actual = asdict(Options(data="x", z=1)) | {"data": None, "z": None}
+    actual = {name: getattr(Options, name) for name in Options.names()}
     assert documented == actual | {"stop_at_error": True, "speed": documented["speed"]}

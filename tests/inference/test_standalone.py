@@ -26,8 +26,9 @@ S_BINS = cd.Bins.linear(40, 140, 20)
 SCRIPT = """
 import json, sys
 import covdisc_like as cd
-results = [getattr(cd, kind)(**options).loglike(point) for kind, options, point in json.load(sys.stdin)]
-print(json.dumps([results, [name for name in sys.modules if name.startswith(("cobaya", "getdist"))]]))
+jobs = json.load(sys.stdin)
+results = [getattr(cd, kind)(**options).loglike(point) for kind, options, point in jobs]
+print(json.dumps([results, [name for name in sys.modules if "cobaya" in name]]))
 """
 
 

@@ -46,9 +46,10 @@ def test_a_header_scales_the_table(write, linear):
     np.testing.assert_allclose(scaled.power, linear.power / 4)
 
 
-def test_warns_of_a_redshift_that_it_cannot_scale(write, linear, caplog):
-    np.testing.assert_allclose(read_template(write("z = 0"), z=1.0).power, linear.power)
-    assert "says z = 0 but is taken to be at z = 1" in caplog.text
+def test_a_redshift_without_omega_m_is_scaled_with_the_usual_one(write, linear, caplog):
+    growth = growth_factor(1.0, 0.31) / growth_factor(0.0, 0.31)
+    np.testing.assert_allclose(read_template(write("z = 0"), z=1.0).power, growth**2 * linear.power)
+    assert "is at z = 0, and is scaled to z = 1 with Omega_m = 0.31" in caplog.text
 
 
 def test_warns_of_an_odd_amplitude(write, linear, caplog):

@@ -67,11 +67,11 @@ def test_rescaled_data_give_the_same_chi2(tmp_path, from_window):
 def test_a_published_window_with_its_own_w0_follows_the_same_rule(tmp_path, caplog):
     np.savetxt(window := tmp_path / "field.txt", np.c_[WINDOW.s, WINDOW.field.T])
     window.write_text(f"# W0 = {WINDOW.w0}\n{window.read_text()}")
-    data = write_data(tmp_path / "pk.txt", MEASURED.values, f"wnorm = {WINDOW.w0 / 8}")
+    data = write_data(tmp_path / "pk.txt", MEASURED.values, f"wnorm = {WINDOW.w0 / 2}")
     power = cd.read_power(DATA / "pk.txt")
-    expected = cd.convolve(WINDOW, power, MEASURED.bins).ravel()
+    expected = 2 * cd.convolve(WINDOW, power, MEASURED.bins).ravel()
     np.testing.assert_allclose(cd.read_sample(data, window).convolve(power), expected, atol=1e-3)
-    assert "Keeping the window's" in caplog.text
+    assert "0.5 times the window's. Using the data's" in caplog.text
 
 
 def test_beutlers_renorm_file_is_refused_until_the_factor_is_given(shared):

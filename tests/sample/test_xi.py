@@ -100,7 +100,7 @@ def test_the_kernel_agrees_with_the_full_function(angles, version, equations):
     window = replace(cd.read_window(DATA / "window.txt"), version=version)
     sample = cd.read_xi_sample(bins=BINS, equations=equations, **ANGLES[angles])
     sample = replace(sample, survey=MatchedWindow(window))
-    kernel = sample.xi_kernel(K, (0, 2, 4), diagonal=False)
+    kernel = sample.transform.kernel_on(K, (0, 2, 4), diagonal=False)
     for power in (kaiser_power(1.2, 0.9, z=1.0), kaiser_power(2.6, 0.3)):
         ratios = eigvalsh(kernel(power.values), sample.covariance(power))
         assert ratios == pytest.approx(1, abs=0.005)
@@ -117,7 +117,7 @@ def test_the_area_factor_is_the_window_added_to_itself():
     window, power = DATA / "window.txt", kaiser_power(2.0, 0.8)
     theory = {"linear": cd.read_template(z=0.6), "b1": 2.0, "growth_rate": 0.8, "power": power}
     scaled = cd.read_xi_sample(None, window, bins=BINS, ells=(0,), area_factor=2)
-    doubled = replace(scaled, survey=MatchedWindow(scaled.window + scaled.window), area_factor=1)
+    doubled = replace(scaled, survey=MatchedWindow(scaled.window + scaled.window))
     assert scaled.covariance(power) == pytest.approx(doubled.covariance(power), rel=1e-6)
 
     part = cd.connected_for_xi(scaled.window, theory["linear"], b1=2.0, growth_rate=0.8)

@@ -72,6 +72,7 @@ def test_samples_at_one_redshift_share_the_loops_and_nuisance_steps_skip_them(mo
     point = {f"{name}_{key}": value for name in samples for key, value in NUISANCE.items()}
     point |= {"amplitude": 1.0, "omega_m": 0.31}
 
+    CountingKaiser.tabulations = 0  # a user's class is first tried on the template
     first = model.loglikes(point)[0]
     second = model.loglikes(point | {"b_b1": 2.1})[0]
     assert first[0] == first[1] != first[2]
@@ -98,9 +99,9 @@ def test_template_parameters_are_shared_unless_prefixed(caplog):
 
 
 def scaled_truth(k, ells, amplitude, tilt=0.0):
-    core = likelihood(update_every=0)
-    assert (k.tolist(), ells) == (core.response.k.tolist(), (0, 2, 4))
-    return amplitude * core.evaluate(POINT).power * k**tilt
+    assert ells == (0, 2, 4)
+    terms, _ = likelihood(update_every=0).block.power_on(k)(POINT, None)
+    return amplitude * terms[0] * k**tilt
 
 
 class ScaledTruth(Theory):
@@ -124,7 +125,8 @@ def test_external_model(source):
     info = cobaya_input(params, model="external", model_options=settings, update_every=1)
     model = get_model(info | {"theory": {"truth": ScaledTruth} if source == "theory" else None})
     expected = likelihood(update_every=1).evaluate(POINT).loglike
-    assert model.loglike([1.0])[0] == pytest.approx(expected)
+    # Its grid is finer at low k, where it might be steep.
+    assert model.loglike([1.0])[0] == pytest.approx(expected, abs=2e-3)
     assert model.loglike([1.2])[0] < expected - 50
 
 

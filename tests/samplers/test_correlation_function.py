@@ -20,6 +20,7 @@ import covdisc_like as cd
 from covdisc_like.cli import main
 from covdisc_like.inference.likelihood import SampleLikelihood
 from covdisc_like.inference.options import Options, XiOptions
+from covdisc_like.inference.parameters import ParameterSet
 from covdisc_like.models.registry import model_class
 
 NAME = "covdisc_like.CorrelationFunction"
@@ -161,7 +162,7 @@ def test_beside_a_power_spectrum(options):
         ({"smin": 30}, r"Did you mean `s_range`\? It takes \[s_min, s_max\]"),
         ({"s_range": None}, "holds only from s = 10 on"),
         ({"s_range": [200, 300]}, "`s_range` .* leaves no bins of xi0"),
-        ({"marginalise": True}, "no linear parameter that changes a correlation function"),
+        ({"marginalise": True}, "no linear parameters that change a correlation function"),
         (
             {
                 "model": "bao",
@@ -173,7 +174,7 @@ def test_beside_a_power_spectrum(options):
         ({"area_factor": 0}, "`area_factor` must be a positive number"),
         ({"window": None, "volume": 1e9, "shot_noise": 1e3, "area_factor": 2}, "no `window`"),
         ({"covariance": WINDOW, "area_factor": 2}, "go with an analytic covariance"),
-        ({"initial_power": OPTIONS["data"]}, "`initial_power` ends at"),
+        ({"initial_power": OPTIONS["data"]}, "`initial_power`: The power ends at"),
         ({"data": OPTIONS["data"]}, r"covdisc_like\.PowerMultipoles"),
     ],
 )
@@ -244,17 +245,17 @@ def test_the_real_wedges(shared, root):
 
 
 def test_each_likelihood_knows_the_options_of_the_other():
-    assert set(Options.foreign_names) == set(XiOptions.names()) - set(Options.names())
-    assert set(XiOptions.foreign_names) == set(Options.names()) - set(XiOptions.names())
+    assert set(Options.foreign) == set(XiOptions.names()) - set(Options.names())
+    assert set(XiOptions.foreign) == set(Options.names()) - set(XiOptions.names())
 
 
 def test_a_model_named_by_its_class_is_treated_as_under_its_short_name():
     short, long = (
-        XiOptions(data="xi.txt", z=0.6, model=name, marginalise=True)
+        ParameterSet(XiOptions(data="xi.txt", z=0.6, model=name, marginalise=True))
         for name in ("eft", "covdisc_like.models.eft:EFT")
     )
-    assert "shot0" not in short.marginalise
-    assert (long.marginalise, long.trusted_k) == (short.marginalise, 0.1)
+    assert "shot0" not in short.marginalised and not short.priors["shot0"].gaussian
+    assert (long.marginalised, long.priors) == (short.marginalised, short.priors)
 
 
 def test_a_quadrupole_alone_needs_an_initial_power(options, tmp_path):

@@ -89,6 +89,6 @@ def test_model_options_in_quotes(monkeypatch):
 
     monkeypatch.setattr(cd, "Labelled", Labelled, raising=False)
     likelihood(model="covdisc_like:Labelled", model_options={"scale": "1e-3", "label": "007"})
-    assert received == [(0.001, "007")]
+    assert set(received) == {(0.001, "007")}
     settings = {"function": lambda k, ells: None, "k_max": "0.6"}
     assert likelihood(model="external", model_options=settings).response.k.max() <= 0.6
