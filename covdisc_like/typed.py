@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -16,10 +16,6 @@ _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def is_prefix(value: Any) -> bool:
-    return isinstance(value, str) and re.fullmatch(r"([A-Za-z]\w*)?", value) is not None
 
 
 def is_list(value: Any) -> bool:
@@ -93,3 +89,30 @@ def one_of(*choices: str | bool) -> Rule:
 
 def instance_of(kind: Any, expected: str) -> Rule:
     return Rule(lambda value: isinstance(value, kind), expected, None)
+
+
+def at_least(least: float, what: str = "a number") -> Rule:
+    return Rule(lambda value: is_number(value) and value >= least, f"{what}, {least:g} or more")
+
+
+Positive = Annotated[Any, Rule(lambda value: is_number(value) and value > 0, "a positive number")]
+Switch = Annotated[Any, Rule(lambda value: isinstance(value, bool), "true or false")]
+Numbers = Annotated[Any, Rule(is_list, "a list")]
+FACTOR = Rule(
+    lambda value: isinstance(value, bool) or (is_number(value) and value > 0),
+    "true, false or a positive factor",
+)
+MULTIPOLES = Rule(
+    lambda value: is_list(value) and all(is_number(ell) and ell % 1 == 0 for ell in value),
+    "a list of multipoles, such as [0, 2, 4]",
+)
+NAMES = Rule(
+    lambda value: is_list(value) and all(isinstance(name, str) for name in value),
+    "a list of names, such as [k, P0, P2]",
+    None,
+)
+PREFIX = Rule(
+    lambda value: isinstance(value, str) and bool(re.fullmatch(r"([A-Za-z]\w*)?", value)),
+    "a letter followed by letters, digits and underscores",
+    None,
+)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, ClassVar, Self
 
+from covdisc_like import typed
 from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
@@ -16,19 +17,9 @@ from covdisc_like.models.registry import model_class
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.sample.reading import read_sample, read_xi_sample
 from covdisc_like.sample.sample import Sample
-from covdisc_like.typed import Rule, instance_of, is_list, is_number, is_prefix, one_of, whole
+from covdisc_like.typed import Numbers, Positive, Switch, at_least, instance_of, one_of, whole
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
-_Positive = Annotated[Any, Rule(lambda x: is_number(x) and x > 0, "a positive number")]
-_NotNegative = Annotated[Any, Rule(lambda x: is_number(x) and x >= 0, "a number, 0 or more")]
-_Switch = Annotated[Any, Rule(lambda x: isinstance(x, bool), "true or false")]
-_Numbers = Annotated[Any, Rule(is_list, "a list")]
-_PREFIX = Rule(is_prefix, "a letter followed by letters, digits and underscores", spelling=None)
-_FACTOR = Rule(
-    lambda x: x is False or x is True or (is_number(x) and x > 0),
-    "true, false or a positive factor",
-)
-_HIGH_K = Rule(lambda x: is_number(x) and x >= 0.05, "a wavenumber, 0.05 or more")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
     **dict.fromkeys(("redshift", "zeff"), "z"),
@@ -56,51 +47,51 @@ class Options:
     )
 
     data: Any = None
-    k_edges: _Numbers = None
-    s_edges: _Numbers = None
+    k_edges: Numbers = None
+    s_edges: Numbers = None
     rebin: Annotated[int, whole(1)] = 1
-    mu_edges: _Numbers = None
-    data_ells: _Numbers = None
-    data_columns: Annotated[Any, Rule(is_list, "a list", spelling=None)] = None
-    subtract_shot_noise: _Switch = None
+    mu_edges: Numbers = None
+    data_ells: Annotated[Any, typed.MULTIPOLES] = None
+    data_columns: Annotated[Any, typed.NAMES] = None
+    subtract_shot_noise: Switch = None
     k_range: Any = None
     s_range: Any = None
-    z: _NotNegative = None
+    z: Annotated[float | None, at_least(0)] = None
 
     window: Any = None
     window_matrix: Any = None
-    area_factor: _Positive = 1.0
-    normalisation: _Positive = None
-    shot_noise: _NotNegative = None
-    rescaled: Annotated[bool | float | None, _FACTOR] = None
-    volume: _Positive = None
-    approximate_window: _Switch = False
+    area_factor: Positive = 1.0
+    normalisation: Positive = None
+    shot_noise: Annotated[float | None, at_least(0)] = None
+    rescaled: Annotated[bool | float | None, typed.FACTOR] = None
+    volume: Positive = None
+    approximate_window: Switch = False
 
     model: Annotated[str, instance_of(str, "the name of a model")] = "kaiser"
     model_options: Annotated[Any, instance_of(Mapping, "a mapping")] = None
     ell_max: Annotated[int | None, whole(0)] = None
     fit: Annotated[str, one_of("template", "direct")] = "template"
     template: Any = None
-    fiducial_omega_m: _Positive = None
+    fiducial_omega_m: Positive = None
     marginalise: Any = False
-    draw_marginalised: _Switch = False
-    prefix: Annotated[str, _PREFIX] = ""
-    template_prefix: Annotated[str, _PREFIX] = ""
+    draw_marginalised: Switch = False
+    prefix: Annotated[str, typed.PREFIX] = ""
+    template_prefix: Annotated[str, typed.PREFIX] = ""
 
     covariance: Any = "analytic"
     equations: Annotated[str | None, one_of("paper")] = None
-    covariance_k_max: Annotated[float | None, _HIGH_K] = None
+    covariance_k_max: Annotated[float | None, at_least(0.05, "a wavenumber")] = None
     update_every: Annotated[int, whole(0)] = 100
     max_refreshes: Annotated[int | None, whole(0)] = None
     initial_power: Any = None
     connected: Any = None
-    scale_connected: _Switch = False
+    scale_connected: Switch = False
     shot_noise_from: str | float = "galaxies"
     normalisation_from: str | float | None = None
     trispectrum: Annotated[bool | str, one_of(*TRISPECTRUM_CHOICES)] = False
-    covariance_ells: _Numbers = None
-    covariance_k_edges: _Numbers = None
-    covariance_s_edges: _Numbers = None
+    covariance_ells: Numbers = None
+    covariance_k_edges: Numbers = None
+    covariance_s_edges: Numbers = None
     n_mocks: Annotated[int | None, whole(2)] = None
     correction: Annotated[str | None, one_of("hartlap", "sellentin-heavens")] = None
 

@@ -13,8 +13,10 @@ _WIGGLE_K = np.linspace(0.03, 0.3, 37)
 _LOG_STEP, _LOG_STEP_GROWTH, _LARGEST_LOG_STEP = 0.025, 1.05, 0.06
 # A spline follows the k⁻³ of local non-Gaussianity only if its points are this close in ln k.
 _STEEP_STEP = 0.18
-# Such a spectrum is continued down to this k, as a sum of these powers.
-_FIRST_K, _STEEP_POWERS = 1e-5, (-3, -1, 0, 1)
+# Such a spectrum is continued down to this k, as a sum of k^n_s times k⁻⁴, k⁻² and 1, and a
+# constant. The spline's own end adds as much as one more e-fold would. So the integral of k⁻³,
+# which diverges, is cut at k = 10⁻⁵.
+_FIRST_K, _STEEP_POWERS = 2.6e-5, (-3.035, -1.035, 0, 0.965)
 # A spectrum that is continued upwards ends here, and has a row for each such step in ln k.
 LAST_K = 10.0
 _TAIL_STEP = 0.15

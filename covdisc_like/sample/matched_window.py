@@ -118,7 +118,7 @@ def match_window(
     """
     for name, value in (("normalisation", normalisation), ("rescaled", rescaled)):
         if not (value is None or value is False or 1 / _LARGEST_SCALE <= value <= _LARGEST_SCALE):
-            raise InputError(f"`{name}` must be positive and not out of range, but is {value:g}.")
+            raise InputError(f"`{name}` is {value:g}, which is out of range: it must be positive.")
     if (shot_noise or 0) > _LARGEST_SCALE:
         raise InputError(f"`shot_noise` is {shot_noise:g}, which is out of range. Check its units.")
     # A file that states zero says that its shot noise is subtracted, not that there is none.

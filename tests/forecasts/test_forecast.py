@@ -172,3 +172,19 @@ def test_a_window_in_the_output_folder_is_used_and_left_alone(tmp_path):
 def test_bad_input_is_refused(info, message):
     with pytest.raises(cd.InputError, match=message):
         forecast(info)
+
+
+def test_a_correlation_function_is_forecast_as_its_own_fit_would_measure_it(tmp_path):
+    """And over all scales it holds what the power spectrum does, so their alphas' errors agree."""
+    box = {"volume": 4e9, "shot_noise": 3000, "z": 0.6, "data_ells": [0, 2], "model": "bao"}
+    of_xi = {"covdisc_like.CorrelationFunction": box | {"s_edges": [48, 160, 4]}}
+    result = forecast({"likelihood": of_xi})
+    write_forecast(tmp_path, result, plots=False)
+    assert cd.read_measurement(tmp_path / "xi.txt", quantity="xi").values.shape == (2, 28)
+
+    fit = cd.best_fit(tmp_path / "chain.yaml", starts=1)
+    of_power = forecast({"likelihood": {NAME: box | {"k_edges": [0.02, 0.3, 0.005]}}})
+    for name in ("alpha_par", "alpha_perp"):
+        assert fit.params[name] == pytest.approx(1, abs=0.05 * result.errors[name])
+        assert fit.errors[name] == pytest.approx(result.errors[name], rel=0.02)
+        assert of_power.errors[name] == pytest.approx(result.errors[name], rel=0.1)

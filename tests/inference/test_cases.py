@@ -94,7 +94,7 @@ def test_a_templates_title_gives_its_redshift(case, caplog):
         ("computed at redshift 1.5.", 1.5),
         ("redshift: 1.5", 1.5),
         ("k [h/Mpc] P_z=0.6 for k_z=1.5", 0.6),
-        ("z=0 normalised, output at z=1.5", 0.6),
+        ("a mean from redshift 0 to redshift 1.5", 0.6),
     ],
 )
 def test_other_titles(tmp_path, title, z):
@@ -186,7 +186,7 @@ def test_a_window_matrix_sees_the_model_past_its_end(case, caplog):
     assert not warnings(caplog)
     short = cd.Likelihood(**options, model_options={"function": power, "k_max": 0.5}).model({})
     assert "`window_matrix` has weight up to k = " in warnings(caplog)
-    assert whole[35] == pytest.approx(8180, abs=15)
+    assert whole[35] == pytest.approx(8170, abs=10)
     assert short == pytest.approx(whole, rel=1e-3)
 
 

@@ -328,7 +328,7 @@ def test_a_model_that_is_not_finite_is_never_silent(caplog):
         ({"k_range": {0: 0.2}}, r"needs \[k_min, k_max\]"),
         ({"k_range": {}}, "leaves no bins"),
         ({"k_edges": [0.01, 0.25, 0.007]}, "`k_edges`: Bins of width"),
-        ({"model": "kaisr"}, "Choose from bao, eft, halo, kaiser.*external"),
+        ({"model": "kaisr"}, "Choose from bao, eft, external, halo, kaiser"),
         ({"model_options": {"colour": 1}}, "no option colour"),
         ({"model": "external", "model_options": {"function": "nowhere:f"}}, "did not import"),
         ({"model": "external", "model_options": {"function": lambda k: k}}, "must take k, ells"),

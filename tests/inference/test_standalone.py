@@ -52,8 +52,9 @@ def test_it_equals_cobayas_for_every_model_without_importing_it(xi_options, root
     ):
         for model, extra in MODELS.items():
             options = base | extra | {"model": model}
-            params = {"amplitude": {"prior": [1, 9], "ref": 5.0}} if model == "external" else {}
-            info = {"likelihood": {name: options | {"update_every": 1}}, "params": params}
+            info = {"likelihood": {name: options | {"update_every": 1}}}
+            if model == "external":
+                info["params"] = {"amplitude": {"prior": [1, 9], "ref": 5.0}}
             cobayas = get_model(info)
             values = cobayas.prior.reference(random_state=np.random.default_rng(1)).tolist()
             point = dict(zip(cobayas.parameterization.sampled_params(), values, strict=True))

@@ -268,3 +268,20 @@ def test_a_quadrupole_alone_needs_an_initial_power(options, tmp_path):
     quadrupole = SampleLikelihood(XiOptions(**alone, initial_power=str(path))).initial.matrix
     both = SampleLikelihood(XiOptions(**options, initial_power=str(path))).initial.matrix
     np.testing.assert_allclose(quadrupole, both[12:, 12:], rtol=1e-6)
+
+
+def test_the_connected_part_follows_the_parameters(options):
+    """At each point it is the one that is computed afresh for that point's b1 and f."""
+    plain, whole = (cd.XiLikelihood(**options, connected=part) for part in (None, "analytic"))
+    linear, parts = cd.read_template(z=options["z"]), []
+    for b1, f in ((1.6, 0.5), (2.4, 1.0)):
+        point = {"alpha_par": 1, "alpha_perp": 1, "sigma_fog": 3, "b1": b1}
+        point["fsigma8"] = f * linear.sigma8
+        disconnected, power = plain.covariance(point), cd.Power(linear.k, [linear.power], (0,))
+        expected = whole.sample.with_connected(
+            disconnected, linear=linear, b1=b1, growth_rate=f, power=power
+        )
+        parts.append(whole.covariance(point) - disconnected)
+        assert np.trace(parts[-1]) == pytest.approx(np.trace(expected - disconnected), rel=0.05)
+        assert eigvalsh(disconnected + parts[-1], expected) == pytest.approx(1, abs=0.02)
+    assert np.trace(parts[1]) > 2 * np.trace(parts[0])
