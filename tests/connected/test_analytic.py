@@ -360,3 +360,57 @@ def test_xi_gains_the_poisson_noise_of_its_excess_pairs():
 def test_refusals(make, message):
     with pytest.raises(cd.InputError, match=message):
         make()
+
+
+def test_pair_counts_are_divided_by_the_square_of_the_number_of_galaxies():
+    """Long modes change ξ by (68/21 + d/3 d ln s) ξ δ_W - 2 ξ δ_n, for b1 = 1 in real space.
+
+    δ_W is their mean under n̄², which weights the pairs, and δ_n is their mean under n̄.
+    """
+    radius, bins = 400.0, cd.Bins.linear(20, 60, 10)
+    window = with_counts(replace(gaussian_window(radius, radius), estimator_alpha=0.0))
+    window, k = window.for_estimator(shot_noise=0.0), np.geomspace(1e-5, 20, 8000)
+    power = cd.Power(k, [LINEAR(k)], ells=(0,))
+    connected = connected_for_xi(window, LINEAR, b1=1.0, growth_rate=0.0, b2=0.0, ells=(0,))
+    plain, total = (
+        cd.xi_covariance(window, power, bins, ells=(0,), connected=c) for c in (None, connected)
+    )
+
+    x, measure = np.outer([20, 30, 40, 50, 60], k), LINEAR(k) * np.exp(-((k / 4) ** 2)) / k
+    enclosed = np.trapezoid((np.sin(x) - x * np.cos(x)) * measure, k) * 2 / np.pi
+    at_edges = np.trapezoid(x**2 * np.sin(x) * measure, k) * 2 / np.pi  # 4π s³ ξ
+    xi = np.diff(enclosed) / bins.volumes()
+    response = 47 / 21 * xi + np.diff(at_edges) / bins.volumes() / 3  # by parts
+    of_pairs, of_number = np.exp(-((k * radius) ** 2) / np.c_[[4, 2]])
+    change = np.outer(response, of_pairs) - np.outer(2 * xi, of_number)
+    expected = np.trapezoid(change[:, None] * change * k**2 * LINEAR(k), k) / (2 * np.pi**2)
+    np.testing.assert_allclose(total - plain, expected, rtol=0.02)
+
+
+def test_pair_counts_of_unclustered_galaxies_have_no_connected_part():
+    """They hold no self pairs, whose sum would scatter with the galaxies' unequal weights."""
+    window = cd.read_window("example:window.txt")
+    part = connected_for_xi(window, LINEAR, amplitude=1e-7, ells=(0,), **GALAXIES)
+    assert np.abs(part.matrix).max() < 1e-4 * window.shot_noise**3 / window.volumes.noise
+
+
+def test_the_noise_of_the_randoms_adds_nothing():
+    """It is Poisson noise of points that do not cluster, so only the disconnected part has it."""
+    many = with_counts(WINDOW)
+    few = replace(many.for_estimator(shot_noise=1.2 * many.shot_noise), estimator_alpha=0.2)
+    assert_close(build(few)(**GALAXIES), build(many)(**GALAXIES), 1e-6)
+
+
+@given(st.floats(0.5, 4))
+def test_the_default_biases_are_those_of_haloes_that_move_with_the_matter(b1):
+    """1 + δ_g = (1 + δ) (1 + (b1 - 1) δ_L(q) + c δ_L²) at second order, and c has no direction.
+
+    In a sphere that leaves b1 δ + b2 δ² / 2, with the b2 of Lazeyras et al. (2016).
+    """
+    cosine, weights = np.polynomial.legendre.leggauss(4)
+    a, b = Mode(np.array(1.0), np.array(0.0)), Mode(np.array(2.0), np.array(0.0))
+    kernel = z2(coevolved_bias(b1, 0.0, None, None), a, b, Mode(np.sqrt(5 + 4 * cosine), 0 * a.z))
+    shift = cosine * (2 + 1 / 2) / 2
+    assert np.ptp(kernel - (5 / 7 + shift + 2 * cosine**2 / 7) - (b1 - 1) * shift) < 1e-12
+    b2 = np.polyval([0.008, 0.929, -2.143, 0.412], b1)
+    assert kernel @ weights / 2 == pytest.approx(17 / 21 * b1 + b2 / 2)

@@ -79,3 +79,10 @@ def test_simulated_fields_with_small_holes():
         found = comparison.residuals(name)
         assert abs(found.trace - 1) < 3 * found.trace_error, found
         assert without.trace < 1 - 4 * without.trace_error, without
+
+
+def test_a_projection_sees_the_holes_but_not_the_edges():
+    diluted = cd.Power(POWER.k, 0.8 * POWER.values)
+    found = cd.projected_power_covariance(ball(0.8), POWER, BINS[:4])
+    expected = cd.projected_power_covariance(ball(0.8), diluted, BINS[:4], equations="paper")
+    np.testing.assert_allclose(eigvalsh(found, expected), 1, atol=5e-3)

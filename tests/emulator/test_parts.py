@@ -139,3 +139,24 @@ def test_three_numbers_of_geometry_are_not_lost_among_a_table_of_thousands():
     state = predictor(fresh.parameters)["a"]
     np.testing.assert_allclose(state.projected[1], fresh.geometry[0], rtol=3e-6)
     assert state.linear(0.05) == pytest.approx(fresh.cosmology(0).linear(0.05), rel=1e-5)
+
+
+def test_each_sample_gets_its_own_spectrum_and_growth_rate():
+    """The connected part of its covariance reads them."""
+    core = likelihood(fit="direct", fiducial_omega_m=0.31, update_every=0)
+
+    def exact_point(x):
+        linear = np.outer(np.exp([0.1 * x, 0.2 * x - 0.5]), TEMPLATE(LINEAR_K))
+        geometry = [Geometry(f + 0.01 * x, 1.0, 1.0) for f in (0.7, 0.9)]
+        nest = [
+            core.block.projected(Cosmology(LinearPower(LINEAR_K, power), own))
+            for power, own in zip(linear, geometry, strict=True)
+        ]
+        arrays = np.array([x]), linear, np.array(geometry), flattened(nest)
+        return ExactPoint(*arrays, skeleton(nest), np.empty(0), np.zeros(1)), nest
+
+    points, nests = zip(*map(exact_point, np.linspace(-1, 1, 6)), strict=True)
+    surrogate = Surrogate.through(points, TermKinds.probed([core, core], points[0]))
+    far = Predictor(surrogate, {"near": nests[0][0], "far": nests[0][1]})(np.array([0.5]))["far"]
+    assert far.growth_rate == pytest.approx(0.905, rel=1e-4)
+    assert far.linear(0.05) == pytest.approx(np.exp(-0.4) * TEMPLATE(0.05), rel=1e-4)

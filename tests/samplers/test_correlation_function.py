@@ -285,3 +285,13 @@ def test_the_connected_part_follows_the_parameters(options):
         assert np.trace(parts[-1]) == pytest.approx(np.trace(expected - disconnected), rel=0.05)
         assert eigvalsh(disconnected + parts[-1], expected) == pytest.approx(1, abs=0.02)
     assert np.trace(parts[1]) > 2 * np.trace(parts[0])
+
+
+def test_a_refresh_divides_both_parts_by_the_area_factor(options):
+    def refreshed(**more):
+        core = SampleLikelihood(XiOptions(**options, connected="analytic", update_every=2, **more))
+        *_, last = (core.evaluate(TRUTH | {"bao_damping": 1, "shot0": 0}) for _ in range(3))
+        assert core.refresher.refreshes == 1
+        return last.gaussian.matrix
+
+    assert eigvalsh(refreshed(), refreshed(area_factor=3)) == pytest.approx(3, rel=1e-6)
