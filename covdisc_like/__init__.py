@@ -18,7 +18,7 @@ _HOMES = {
     "numerics.power": ["Power"],
     "sample.sample": ["Sample"],
     "sample.reading": ["read_sample", "read_xi_sample"],
-    "inference.standalone": ["Likelihood", "XiLikelihood"],
+    "standalone": ["Likelihood", "XiLikelihood"],
     "window.counting.catalogue": ["NoisyField", "Tracer"],
     "window.convolution": ["convolution_matrix", "convolve"],
     "window.field": ["approximate_window"],
@@ -112,8 +112,6 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from covdisc_like.example import write_example as write_example
     from covdisc_like.forecasts.randoms import SyntheticRandoms as SyntheticRandoms
     from covdisc_like.forecasts.randoms import make_randoms as make_randoms
-    from covdisc_like.inference.standalone import Likelihood as Likelihood
-    from covdisc_like.inference.standalone import XiLikelihood as XiLikelihood
     from covdisc_like.io.covariances import read_covariance as read_covariance
     from covdisc_like.io.covariances import write_covariance as write_covariance
     from covdisc_like.io.describe import describe_file as describe_file
@@ -155,6 +153,8 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from covdisc_like.samplers.cobaya_likelihood import CorrelationFunction as CorrelationFunction
     from covdisc_like.samplers.cobaya_likelihood import PowerMultipoles as PowerMultipoles
     from covdisc_like.samplers.montepython_install import install_montepython as install_montepython
+    from covdisc_like.standalone import Likelihood as Likelihood
+    from covdisc_like.standalone import XiLikelihood as XiLikelihood
     from covdisc_like.tasks.fit import BestFit as BestFit
     from covdisc_like.tasks.fit import best_fit as best_fit
     from covdisc_like.tasks.fit_products import write_fit as write_fit

@@ -23,7 +23,7 @@ LAYERS = (
     "io example",
     "sample",
     "inference",
-    "forecasts estimator",
+    "standalone forecasts estimator",
     "samplers",
     "plots",
     "tasks",

@@ -20,10 +20,7 @@ Cosmology: TypeAlias = tuple[LinearPower, Geometry] | None
 class Likelihood:
     """The likelihood of a power spectrum, as a function of its parameters alone.
 
-    The covariance is recomputed at every call, unless it is given or `update_every` is 0. Each
-    method takes `params`: a mapping, in which fixed parameters may be left out, or else the values
-    of `sampled` in order. With `fit: direct` it also takes the `cosmology`: the pair of a
-    `LinearPower` at the sample's redshift and a `Geometry`.
+    The covariance is recomputed at every call, unless it is given or `update_every` is 0.
 
     Parameters
     ----------
@@ -52,11 +49,35 @@ class Likelihood:
         self._fixed = {n: p.value for n, p in self.parameters.items() if n not in self.sampled}
 
     def loglike(self, params: Point, cosmology: Cosmology = None) -> float:
-        """ln L, with any marginalised parameters integrated out under their priors."""
+        """The log-likelihood, with any marginalised parameters integrated out.
+
+        Parameters
+        ----------
+        params : dict or sequence of float
+            By name, where fixed parameters may be left out; or the values of `sampled` in order.
+        cosmology : (LinearPower, Geometry), optional
+            For `fit: direct`: the linear spectrum at the sample's redshift, and the geometry.
+
+        Returns
+        -------
+        float
+            -(χ² + ln det C) / 2 for an analytic covariance, and -χ² / 2 for a given one.
+        """
         return self._evaluate(params, cosmology).loglike
 
     def logprior(self, params: Point) -> float:
-        """ln of the default priors' density: -inf outside them."""
+        """The log-density of the default priors.
+
+        Parameters
+        ----------
+        params : dict or sequence of float
+            By name, where fixed parameters may be left out; or the values of `sampled` in order.
+
+        Returns
+        -------
+        float
+            It is -inf outside them.
+        """
         total, values = 0.0, self._completed(params)
         for name, prior in self.parameters.items():
             if prior.gaussian:
@@ -68,15 +89,48 @@ class Likelihood:
         return total
 
     def model(self, params: Point, cosmology: Cosmology = None) -> Array:
-        """The model of `sample.data`, with marginalised parameters at their best values."""
+        """The model of `sample.data`, with marginalised parameters at their best values.
+
+        Parameters
+        ----------
+        params, cosmology : a point, and its cosmology
+            As in `loglike`.
+
+        Returns
+        -------
+        array of shape (point,)
+            In the unit of the data.
+        """
         return self._evaluate(params, cosmology).model
 
     def covariance(self, params: Point, cosmology: Cosmology = None) -> Array:
-        """The matrix (point, point) under which `loglike` compares the two."""
+        """The covariance under which `loglike` compares the model with the data.
+
+        Parameters
+        ----------
+        params, cosmology : a point, and its cosmology
+            As in `loglike`.
+
+        Returns
+        -------
+        array of shape (point, point)
+            In the square of the unit of the data.
+        """
         return self._evaluate(params, cosmology).gaussian.matrix.copy()
 
     def derived(self, params: Point, cosmology: Cosmology = None) -> dict[str, float]:
-        """`true_chi2`, `ln_det_cov` and the marginalised parameters, as a chain records them."""
+        """What a chain would record beside the parameters.
+
+        Parameters
+        ----------
+        params, cosmology : a point, and its cosmology
+            As in `loglike`.
+
+        Returns
+        -------
+        dict of float
+            `true_chi2`, `ln_det_cov` and the values of the marginalised parameters.
+        """
         return self._core.derived(self._evaluate(params, cosmology))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
