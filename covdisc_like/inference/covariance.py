@@ -30,6 +30,7 @@ class Covariance(ABC):
         """The matrix, in a new array."""
 
     def add_to(self, matrix: Array, power: Array, theory: Any) -> None:
+        """In place, which a part may do without making its own matrix."""
         matrix += self(power, theory)
 
     def guarded(self, power: Array, theory: Any = None) -> Array:
@@ -93,6 +94,7 @@ class Total(Covariance):
         return self._cut(matrix)
 
     def guarded(self, power: Array, theory: Any = None) -> Array:
+        """A part that would leave too little variance in some direction is weakened there."""
         total = self._cut(self._base(power))
         for part in self._parts:
             connected = self._cut(part(power, theory))

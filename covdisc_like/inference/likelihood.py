@@ -166,6 +166,7 @@ class BlockLikelihood:
         return self.covariance.for_refreshes()
 
     def _exact(self, terms: Array, theory: Any) -> tuple[Gaussian, Comparison]:
+        """The comparison under the covariance of this very model."""
         gaussian, comparison = self.initial, self.initial.compare(terms)
         for _ in range(_EXACT_PASSES if comparison.pulls.size else 1):
             if not isfinite(comparison.misfit):
@@ -178,6 +179,7 @@ class BlockLikelihood:
         return gaussian, comparison
 
     def _reject(self, params: Mapping[str, float]) -> None:
+        """Count a model that is not finite. If none has been yet, the input is at fault."""
         own = {name: float(params[name]) for name in self.block.priors if name in params}
         message = f"The model's power is not finite at {own}."
         if not self._ever_finite:

@@ -96,6 +96,7 @@ class Refresher:
         return comparison
 
     def report(self) -> None:
+        """Log how far the covariance moved, and warn of a poor fit or of no refresh at all."""
         if self.refreshes:
             low, high = self.gaussian.variance_ratios(self._initial)
             self._log.info(
@@ -112,6 +113,7 @@ class Refresher:
             )
 
     def _try_refresh(self) -> None:
+        """Refresh from the candidate if it is plausible. Otherwise the next call tries again."""
         candidate, best = self._candidate, self._best
         if candidate is None or best is None:
             return
@@ -143,6 +145,7 @@ class Refresher:
             self._adopt(gaussian, candidate, best)
 
     def _adopt(self, gaussian: Gaussian, candidate: _Visit, best: _Visit) -> None:
+        """Put `gaussian` in force, with an offset if ln L would drop at either visit."""
         previous = self.gaussian
         if len(candidate.terms) > 1 and self._every >= _MANY_STEPS:
             gaussian.for_many_marginals()

@@ -107,6 +107,7 @@ def _angles(mu_edges: Array | None) -> str:
 
 
 def _by_labels(rows: Points, layout: Layout, measurement: Measurement | None) -> RowMatch:
+    """For a file that lists its rows: each goes to the point whose bin holds its own."""
     point_of_row, weights = np.full(rows.component.size, -1), np.zeros(rows.component.size)
     numbers = _point_numbers(layout)
     for index, component in enumerate(layout.components):
@@ -139,6 +140,7 @@ def _nested(bins: Bins, layout: Layout, measurement: Measurement | None) -> _Bin
 
 
 def _only_reading(file: MatrixFile, layout: Layout, measurement: Measurement | None) -> _Reading:
+    """For a file that does not: the one layout that fits its size, or else an error."""
     readings = _readings(file, layout, measurement)
     ells_option, bins_option = file.options
     remedy = f"State its layout with `{bins_option}`"
@@ -216,6 +218,7 @@ def _readings(file: MatrixFile, layout: Layout, measurement: Measurement | None)
 
 
 def _binnings(file: MatrixFile, layout: Layout, measurement: Measurement | None) -> list[_Binning]:
+    """The bins that the file may have: those it states, or the data's before or after merging."""
     rows = _file_layout(measurement)
     if file.bins is not None or measurement is None or rows is None:
         return [_nested(file.bins or layout.bins, layout, measurement)]

@@ -111,6 +111,7 @@ def matrix_of_mocks(
 def _described(
     source: str, stored: StoredCovariance, ells: Any, bins: Bins | None, options: tuple[str, str]
 ) -> MatrixFile:
+    """The matrix with the layout that its file or the `options` state. They must agree."""
     if ells is not None:
         if not len(ells) or len(set(ells)) < len(ells) or not set(ells) <= set(range(99)):
             raise InputError(f"`{options[0]}` must list multipoles such as 0, 2, 4, not {ells}.")

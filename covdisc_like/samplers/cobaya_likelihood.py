@@ -76,9 +76,9 @@ class ClusteringLikelihood(Likelihood):
             f"{self.get_name()}_tables" if self.core.options.fit == "direct" else None
         )
         self._can_refresh = self.core.refresher is not None
-        self._chain: Any = None
+        self._chain: Any = None  # the last one that called
+        self._caller: Any = self  # a chain, or None for any other; nobody has called yet
         self._chain_is_calling = self._has_told_of_no_chain = False
-        self._states_are_the_chains = False  # whether Cobaya's cached values came from a chain
         self._refreshes = 0
 
     def expect_no_chain(self) -> None:
@@ -159,22 +159,25 @@ class ClusteringLikelihood(Likelihood):
         if not self._can_refresh or self.core.held is not None:
             return super().check_cache_and_compute(*args, **kwargs)
         chain = self._chain_finder.calling_chain()
-        is_chain = chain is not None
-        if is_chain != self._states_are_the_chains:
-            self._states_are_the_chains = is_chain
-            self._states.clear()  # they hold values under the other caller's covariance
-        if not (is_chain or self._has_told_of_no_chain):
-            self._has_told_of_no_chain = True
-            self.mpi_info(NO_CHAIN_NOTICE)
-        if is_chain and chain is not self._chain:
-            self._chain = chain
-            if self.core.refresher and cobaya_driver.is_resumed(chain):
-                self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
-        self._chain_is_calling = is_chain
+        if chain is not self._caller:
+            self._change_caller(chain)
+        self._chain_is_calling = chain is not None
         try:
             return super().check_cache_and_compute(*args, **kwargs)
         finally:
             self._chain_is_calling = False
+
+    def _change_caller(self, chain: Any) -> None:
+        """Forget Cobaya's cached values, which are under the last caller's covariance."""
+        self._caller = chain
+        self._states.clear()
+        if chain is None and not self._has_told_of_no_chain:
+            self._has_told_of_no_chain = True
+            self.mpi_info(NO_CHAIN_NOTICE)
+        elif chain is not None and chain is not self._chain:
+            self._chain = chain
+            if self.core.refresher and cobaya_driver.is_resumed(chain):
+                self.core.refresher.resume(cobaya_driver.remembered_loglike(chain, self.get_name()))
 
     def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
         core, slow = self.core, self._tables_name and self.slow_state()

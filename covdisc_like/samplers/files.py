@@ -30,13 +30,22 @@ _SET_DATA_FOLDER = " For the BOSS inputs, run: export COVDISC_DATA=/path/to/fold
 def with_located_files(options: Mapping[str, Any], source: Path | None) -> dict[str, Any]:
     """The options with absolute file names.
 
-    A relative name may be beside `source`, the input file, or in the working directory.
+    A relative name may be beside `source`, the input file, or in the working directory. If it is in
+    both, the input's folder wins only if it alone has all the files.
     """
-    folder = source.parent if source else None
-    return {
-        name: _located(value, folder, name) if name in _FILE_OPTIONS else value
-        for name, value in options.items()
-    }
+
+    def found_in(*places: Path) -> dict[str, Any]:
+        return {
+            name: _located(value, places, name) if name in _FILE_OPTIONS else value
+            for name, value in options.items()
+        }
+
+    if source is None:
+        return found_in(Path.cwd())
+    beside = found_in(source.parent)
+    if _are_found(beside) and not _are_found(found_in(Path.cwd())):
+        return beside
+    return found_in(source.parent, Path.cwd())
 
 
 def located_options(
@@ -68,12 +77,23 @@ def _lacks_top_folder(path: Path) -> bool:
     return path.is_absolute() and not Path(*path.parts[:2]).exists()
 
 
-def _located(value: Any, folder: Path | None, option: str) -> Any:
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) and value not in ANALYTIC_COVARIANCES
+
+
+def _are_found(options: Mapping[str, Any]) -> bool:
+    """Whether no name of a single file has been left relative."""
+    names = filter(_is_name, map(options.get, _FILE_OPTIONS))
+    return all(Path(name).is_absolute() for name in names)
+
+
+def _located(value: Any, places: tuple[Path, ...], option: str) -> Any:
+    """A name that two places answer to is refused. Values in memory pass as they are."""
     if isinstance(value, list | tuple):
-        return [_located(item, folder, option) for item in value]
+        return [_located(item, places, option) for item in value]
     if isinstance(value, Mapping):
-        return {key: _located(item, folder, option) for key, item in value.items()}
-    if not isinstance(value, str | os.PathLike) or value in ANALYTIC_COVARIANCES:
+        return {key: _located(item, places, option) for key, item in value.items()}
+    if not _is_name(value):
         return value
     path = expand_input(value, what=f"`{option}`")
     if path.is_absolute():
@@ -81,11 +101,10 @@ def _located(value: Any, folder: Path | None, option: str) -> Any:
             hint = "" if os.environ.get("COVDISC_DATA") else _SET_DATA_FOLDER
             raise InputError(f"`{option}`: the file {path} does not exist. {_UNSET_VARIABLE}{hint}")
         return str(path)
-    places = [Path.cwd()] if folder is None else [folder, Path.cwd()]
     found = {(place / path).resolve() for place in places if (place / path).exists()}
     if len(found) > 1:
         raise InputError(
-            f"`{option}`: {path} is both beside the input, in {folder}, and in the working "
+            f"`{option}`: {path} is both beside the input, in {places[0]}, and in the working "
             "directory. Give its full name."
         )
     return str(found.pop()) if found else str(path)

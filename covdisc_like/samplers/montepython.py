@@ -86,6 +86,7 @@ class MontePythonLikelihood:
             self.need_cosmo_arguments(data, {"output": "mPk", "z_max_pk": z_max, **k_max})
 
     def loglkl(self, cosmo: Any, data: Any) -> float:
+        """ln L at MontePython's current point. It also fills in the derived parameters."""
         core, entries = self._core, data.mcmc_parameters
         values = {name: entries[name]["current"] * entries[name]["scale"] for name in self.nuisance}
         if core.options.fit == "direct" and data.cosmo_arguments != self._cosmology:
@@ -104,6 +105,7 @@ class MontePythonLikelihood:
         return evaluation.loglike - penalty / 2
 
     def _slow_state(self, cosmo: Any, data: Any) -> SlowState:
+        """What a direct fit needs of CLASS, which is asked only when the cosmology has moved."""
         if self._slow is None:  # with every cosmological parameter fixed, nothing has run CLASS
             cosmo.set(data.cosmo_arguments)
             cosmo.compute()

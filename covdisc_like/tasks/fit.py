@@ -286,6 +286,7 @@ def rough_best_fit(model: Model) -> tuple[Array, Array]:
 
 
 def _objective(model: Model) -> Objective:
+    """-ln posterior with the whitened residuals, from which the search takes its curvature."""
     likelihoods = own_likelihoods(model).values()
     for likelihood in likelihoods:
         likelihood.set_cache_size(0)  # a cached point would not leave its residuals behind

@@ -95,6 +95,7 @@ def _summary(fit: BestFit) -> dict[str, Any]:
 
 
 def _frozen_input(fit: BestFit, root: Path) -> dict[str, Any]:
+    """The input for a chain that starts at the best fit, and keeps that fit's covariance."""
     dropped = ("force", "resume", "post")
     info = {key: value for key, value in fit.info.items() if key not in dropped}
     info["likelihood"] = dict(info["likelihood"])

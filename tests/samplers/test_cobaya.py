@@ -175,6 +175,17 @@ def test_relative_names_are_found_beside_the_input(tmp_path, monkeypatch):
         get_model(path)
 
 
+def test_a_folder_with_all_the_files_wins_over_one_with_some(tmp_path, monkeypatch):
+    (folder := tmp_path / "survey").mkdir()
+    for name in ("pk.txt", "window.txt"):
+        (folder / name).write_bytes((DATA / name).read_bytes())
+    (tmp_path / "pk.txt").touch()
+    info = cobaya_input(data="pk.txt", window="window.txt")
+    yaml_dump_file(path := str(folder / "fit.yaml"), info)
+    monkeypatch.chdir(tmp_path)
+    assert get_model(path).info()["likelihood"][NAME]["data"] == str(folder / "pk.txt")
+
+
 def test_blas_gets_one_thread():
     script = f"""
 import cobaya, threadpoolctl
