@@ -83,6 +83,8 @@ def _starts_with_monopole(table: Table) -> bool:
     """Whether the first column is Q0: by its name, or since it falls from about 1."""
     if table.names and _MULTIPOLE.fullmatch(simplified(table.names[0])):
         return True
+    if table.values.shape[1] >= len(table.values):  # a matrix, not a few multipoles
+        return False
     first, (low, high) = table.values[:, 0], _PLAUSIBLE_PEAK
     falls = len(first) > 20 and np.mean(first[1:] <= first[:-1]) > 0.7 and first[-1] < low
     return bool(falls and low < first.max() < high and np.abs(table.values).max() < 2 * high)
