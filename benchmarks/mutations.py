@@ -415,7 +415,7 @@ SLIPS = [
         "forecast shot noise x 0.8, box's option",
         "forecasts/planned.py",
         "window = None\n",
-        'window = None\n        if options.get("shot_noise"):\n            options["shot_noise"] *= 0.8\n',
+        'window, options = None, options | {"shot_noise": 0.8 * options["shot_noise"]}\n',
         "forecasts/test_forecast.py::test_the_error_of_an_amplitude_counts_the_modes",
     ),
     Slip(
