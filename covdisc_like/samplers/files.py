@@ -83,8 +83,8 @@ def _is_name(value: Any) -> bool:
 
 def _are_found(options: Mapping[str, Any]) -> bool:
     """Whether no name of a single file has been left relative."""
-    names = filter(_is_name, map(options.get, _FILE_OPTIONS))
-    return all(Path(name).is_absolute() for name in names)
+    files = [value for name, value in options.items() if name in _FILE_OPTIONS]
+    return all(Path(file).is_absolute() for file in files if _is_name(file))
 
 
 def _located(value: Any, places: tuple[Path, ...], option: str) -> Any:

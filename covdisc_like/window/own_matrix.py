@@ -18,7 +18,8 @@ _TAIL_POWERS = (0, -1, -2)
 # The share of a point that may come from that tail without a warning.
 _TAIL_NOTICE = 0.01
 # Two windows of one survey differ by less than this in a typical row, apart from their scale.
-_SAME_ROWS = 0.1
+# Beutler's averaged W, whose model is constant across each bin, differs from ours by 0.13.
+_SAME_ROWS = 0.15
 # The step in k at which they are compared, in h/Mpc: finer than that, a model has no features.
 _COMPARISON_STEP = 0.0075
 
