@@ -93,6 +93,7 @@ def test_a_templates_title_gives_its_redshift(case, caplog):
         ("linear P(k), z_eff = 1.50, h = 0.7", 1.5),
         ("computed at redshift 1.5.", 1.5),
         ("redshift: 1.5", 1.5),
+        ("\x1b[32mz = 1.5\x1b[0m", 1.5),
         ("k [h/Mpc] P_z=0.6 for k_z=1.5", 0.6),
         ("a mean from redshift 0 to redshift 1.5", 0.6),
     ],

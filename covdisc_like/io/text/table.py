@@ -28,6 +28,8 @@ _NEWEST_VERSIONS = {"window": 2}
 _VERSION_KEY = "covdisc_format"
 # Between two lines '### header ###', everything is text, with or without a comment mark.
 _FENCE = "header ###"
+# A title that was copied from a terminal may have these around it.
+_COLOUR_CODES = re.compile(r"\x1b\[[\d;]*m")
 _COUNTS = re.compile(r"[1-9]\d{0,11}(?:[ \t]+[1-9]\d{0,11})?", re.ASCII)
 
 
@@ -224,7 +226,7 @@ def _read_heading(
     counts: _Counts | None = None
     held: list[str] = []
     for number, line in enumerate(file, start=1):
-        content, comment = split_comment(line)
+        content, comment = split_comment(_COLOUR_CODES.sub("", line))
         fenced ^= comment.lower() == _FENCE
         if fenced:
             content, comment = "", content or comment
