@@ -1,0 +1,68 @@
+"""The FKP field F(x) = w (n_g - α n_r) of a survey, or that of a periodic box."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covdisc_like.estimator.catalogue import Catalogue
+from covdisc_like.estimator.harmonics import multipole_transform
+from covdisc_like.estimator.mesh import Mesh, Modes
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What every catalogue of galaxies is measured against. A periodic box has no `randoms`.
+
+    After reconstruction, the `shifted` randoms are subtracted from the galaxies, and the `randoms`
+    still give the normalisation. The line of sight is the fixed `axis`, or else x̂.
+    """
+
+    mesh: Mesh
+    randoms: Catalogue | None = None
+    shifted: Catalogue | None = None
+    axis: int | None = None
+
+    @property
+    def subtracted(self) -> Catalogue | None:
+        return self.shifted or self.randoms
+
+    @cached_property
+    def _painted(self) -> np.ndarray:
+        assert self.subtracted is not None
+        return self.subtracted.paint(self.mesh)
+
+    def field(self, galaxies: Catalogue) -> "Field":
+        values, self_pairs, alpha = galaxies.paint(self.mesh), galaxies.self_pairs, 0.0
+        if self.subtracted is None:
+            values -= np.float32(galaxies.weight / self.mesh.size)
+        else:
+            alpha = galaxies.count / self.subtracted.count
+            values -= np.float32(alpha) * self._painted
+            self_pairs += alpha**2 * self.subtracted.self_pairs
+        if self.randoms is None:
+            normalisation = galaxies.weight**2 / self.mesh.volume
+        else:
+            normalisation = galaxies.count / self.randoms.count * self.randoms.density_weight
+        return Field(self, galaxies, values, alpha, normalisation, self_pairs / normalisation)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """F at the mesh's nodes.
+
+    `alpha` is Σ m of the galaxies over that of the catalogue that was subtracted, or 0 if none was.
+    The `normalisation` I is α Σ m n̄ w² over the randoms, or (Σ m w)² / V in a box. The `shot_noise`
+    is Σ (m w)² over the galaxies, plus α² times that over what was subtracted, all over I.
+    """
+
+    survey: Survey
+    galaxies: Catalogue
+    values: np.ndarray
+    alpha: float
+    normalisation: float
+    shot_noise: float
+
+    def multipole(self, ell: int, modes: Modes) -> np.ndarray:
+        """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂)."""
+        return multipole_transform(self.values, ell, modes, self.survey.axis)

@@ -1,0 +1,63 @@
+"""The transform of a field times L_ℓ(k̂ · x̂), by the addition theorem (Hand et al. 2017)."""
+
+from functools import cache, partial
+from math import factorial, sqrt
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial
+from scipy.special import eval_legendre
+
+from covdisc_like.estimator.mesh import Modes
+
+
+def multipole_transform(
+    values: np.ndarray, ell: int, modes: Modes, axis: int | None = None
+) -> np.ndarray:
+    """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂), for even ℓ.
+
+    The line of sight n̂ is x̂, which takes 2ℓ + 1 transforms, or else the fixed `axis`.
+    """
+    if ell == 0:
+        return modes.transform(values)
+    if axis is not None:
+        return modes.transform(values) * along_axis(ell, modes, axis)
+
+    def weighted(m: int, slab: slice) -> np.ndarray:
+        x, y, z = modes.mesh.coordinates(slab)
+        squares = (x**2 + y**2 + 1e-6) + z**2  # a node may lie on the observer
+        return values[slab] * _solid_harmonic(ell, m, x, y, z, squares) / squares ** (ell // 2)
+
+    total = np.zeros(len(modes), np.complex64)
+    kx, ky, kz = modes.directions
+    for m in range(-ell, ell + 1):
+        total += modes.transform(partial(weighted, m)) * _solid_harmonic(ell, m, kx, ky, kz, 1.0)
+    return total
+
+
+def along_axis(ell: int, modes: Modes, axis: int) -> np.ndarray:
+    """L_ℓ(μ) at each mode, for a fixed line of sight."""
+    return eval_legendre(ell, modes.directions[axis].astype(float)).astype(np.float32)
+
+
+def _solid_harmonic(
+    ell: int, m: int, x: np.ndarray, y: np.ndarray, z: np.ndarray, squares: np.ndarray | float
+) -> np.ndarray:
+    """r^ℓ Y_ℓm, real and scaled so that Σ_m Y_ℓm(â) Y_ℓm(b̂) = L_ℓ(â · b̂). `squares` is r²."""
+    cosine, sine = np.ones_like(x), np.zeros_like(x)  # the parts of (x + iy)^|m|
+    for _ in range(abs(m)):
+        cosine, sine = cosine * x - sine * y, sine * x + cosine * y
+    lowest, *others = _polar_terms(ell, abs(m))
+    power = np.ones_like(z) if (ell - m) % 2 == 0 else z
+    polar = lowest * power
+    for coefficient in others:
+        power = power * z * z
+        polar = polar * squares + coefficient * power
+    return polar * (cosine if m >= 0 else sine)
+
+
+@cache
+def _polar_terms(ell: int, m: int) -> list[float]:
+    """The scaled coefficients of the m-th derivative of L_ℓ(μ), for every other power of μ."""
+    scale = sqrt((2 if m else 1) * factorial(ell - m) / factorial(ell + m))
+    terms = Legendre.basis(ell).deriv(m).convert(kind=Polynomial).coef
+    return [scale * float(term) for term in terms[(ell - m) % 2 :: 2]]
