@@ -28,7 +28,7 @@ class Survey:
         return self.shifted or self.randoms
 
     @cached_property
-    def _painted(self) -> np.ndarray:
+    def painted(self) -> np.ndarray:
         assert self.subtracted is not None
         return self.subtracted.paint(self.mesh)
 
@@ -38,7 +38,7 @@ class Survey:
             values -= np.float32(galaxies.weight / self.mesh.size)
         else:
             alpha = galaxies.count / self.subtracted.count
-            values -= np.float32(alpha) * self._painted
+            values -= np.float32(alpha) * self.painted
             self_pairs += alpha**2 * self.subtracted.self_pairs
         if self.randoms is None:
             normalisation = galaxies.weight**2 / self.mesh.volume
