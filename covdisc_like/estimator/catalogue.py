@@ -2,7 +2,9 @@
 
 import tempfile
 import weakref
+import zlib
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +31,8 @@ def total_weight(points: RandomsChunk) -> Array:
 class Catalogue:
     """Galaxies or randoms, as chunks with positions, n̄, w and the multiplicity m.
 
-    Its `size` points lie between the corners `lower` and `upper`. `count` is Σ m, `weight` is Σ m w,
-    `self_pairs` is Σ (m w)² and `density_weight` is Σ m n̄ w².
+    Its `size` points lie between the corners `lower` and `upper`. `count` is Σ m, `weight` is
+    Σ m w, `self_pairs` is Σ (m w)² and `density_weight` is Σ m n̄ w². A pickled copy has only these.
     """
 
     def __init__(self, points: Iterable[Chunk] | Chunk, name: str, progress: bool = False) -> None:
@@ -40,6 +42,7 @@ class Catalogue:
         self._lengths: list[int] = []
         self.lower, self.upper = np.full(3, np.inf), np.full(3, -np.inf)
         self.count = self.weight = self.self_pairs = self.density_weight = 0.0
+        self.checksum = 0
         counter = {"unit": "", "unit_scale": True, "bar_format": None, "leave": False}
         with progress_bar(f"Reading {name}", wanted=progress, **counter) as bar:
             for rows in checked_rows(points, name):
@@ -52,6 +55,7 @@ class Catalogue:
 
     def _append(self, columns: np.ndarray) -> None:
         self._file.write(columns.data)
+        self.checksum = zlib.crc32(columns.data, self.checksum)
         self._lengths.append(columns.shape[1])
         self.lower = np.minimum(self.lower, columns[:3].min(axis=1))
         self.upper = np.maximum(self.upper, columns[:3].max(axis=1))
@@ -61,6 +65,9 @@ class Catalogue:
         self.weight += float(total.sum())
         self.self_pairs += float((total**2).sum())
         self.density_weight += float((total * nbar * weight).sum())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_file"}
 
     def __iter__(self) -> Iterator[RandomsChunk]:
         place = 0

@@ -15,13 +15,15 @@ class Survey:
     """What every catalogue of galaxies is measured against. A periodic box has no `randoms`.
 
     After reconstruction, the `shifted` randoms are subtracted from the galaxies, and the `randoms`
-    still give the normalisation. The line of sight is the fixed `axis`, or else x̂.
+    still give the normalisation. The line of sight is the fixed `axis`, or else x̂. If the randoms'
+    n̄ was estimated, it adds up to `density_count` galaxies, and is rescaled to each catalogue's.
     """
 
     mesh: Mesh
     randoms: Catalogue | None = None
     shifted: Catalogue | None = None
     axis: int | None = None
+    density_count: float | None = None
 
     @property
     def subtracted(self) -> Catalogue | None:
@@ -44,6 +46,7 @@ class Survey:
             normalisation = galaxies.weight**2 / self.mesh.volume
         else:
             normalisation = galaxies.count / self.randoms.count * self.randoms.density_weight
+            normalisation *= galaxies.count / (self.density_count or galaxies.count)
         return Field(self, galaxies, values, alpha, normalisation, self_pairs / normalisation)
 
 

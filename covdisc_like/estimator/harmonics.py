@@ -1,5 +1,6 @@
 """The transform of a field times L_ℓ(k̂ · x̂), by the addition theorem (Hand et al. 2017)."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 from math import factorial, sqrt
 
@@ -28,10 +29,15 @@ def multipole_transform(
         return values[slab] * _solid_harmonic(ell, m, x, y, z, squares) / squares ** (ell // 2)
 
     total = np.zeros(len(modes), np.complex64)
-    kx, ky, kz = modes.directions
-    for m in range(-ell, ell + 1):
-        total += modes.transform(partial(weighted, m)) * _solid_harmonic(ell, m, kx, ky, kz, 1.0)
+    for m, harmonic in enumerate(harmonics(ell, modes.directions), start=-ell):
+        total += modes.transform(partial(weighted, m)) * harmonic
     return total
+
+
+def harmonics(ell: int, directions: np.ndarray) -> Iterator[np.ndarray]:
+    """Y_ℓm for m from -ℓ to ℓ, at unit vectors of shape (3, n)."""
+    x, y, z = directions
+    return (_solid_harmonic(ell, m, x, y, z, 1.0) for m in range(-ell, ell + 1))
 
 
 def along_axis(ell: int, modes: Modes, axis: int) -> np.ndarray:

@@ -88,8 +88,8 @@ class Mesh:
 class Modes:
     """The wavevectors of a mesh with `k_min` <= k < `k_max`, but for k = 0.
 
-    Fields are real, so only those with k_z >= 0 are held, and each stands for `counts` modes. Meshes
-    with one box list the same wavevectors in the same order.
+    Fields are real, so only those with k_z >= 0 are held, and each stands for `counts` modes.
+    Meshes with one box list the same wavevectors in the same order.
     """
 
     def __init__(self, mesh: Mesh, k_min: float, k_max: float) -> None:

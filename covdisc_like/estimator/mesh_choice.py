@@ -1,0 +1,105 @@
+"""Which mesh a measurement takes, and whether it fits in the memory."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from covdisc_like.errors import InputError
+from covdisc_like.estimator.catalogue import Catalogue
+from covdisc_like.estimator.memory import free_memory
+from covdisc_like.estimator.mesh import Mesh
+from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.bins import Bins
+
+log = logging.getLogger(__name__)
+
+# Bins end by this share of the Nyquist wavenumber.
+USABLE_SHARE = 0.8
+# The connected part pairs the last bin with wavenumbers that are higher by this much, in h/Mpc.
+LONG_MODES = 0.07
+# The most memory that a measurement holds at once, for each node.
+BYTES_PER_NODE = 44
+_LEAST_PADDING = 0.25
+
+
+def padded_box(
+    catalogues: Sequence[Catalogue], bins: Bins, sides: Array | None
+) -> tuple[Array, Array]:
+    """The sides and the corner of a box around the catalogues. By default it has room to spare.
+
+    A bin of width Δk sees pairs out to about π / Δk, so the survey's periodic images are kept that
+    far from it. Beyond a gap as long as the survey, no image is nearer than any true pair.
+    """
+    lower = np.min([catalogue.lower for catalogue in catalogues], axis=0)
+    upper = np.max([catalogue.upper for catalogue in catalogues], axis=0)
+    extent = upper - lower
+    if not extent.any():
+        raise InputError(f"All of {catalogues[0].name} are at one position.")
+    if sides is None:
+        gap = min(np.pi / bins.widths.min(), extent.max())
+        sides = np.ceil(extent + np.maximum(_LEAST_PADDING * extent, gap))
+    elif (sides < extent).any():
+        raise InputError(
+            f"`mesh_side` is {spelled(sides)} Mpc/h, but the randoms span "
+            f"{spelled(np.ceil(extent))}. Make it larger, or leave it out."
+        )
+    return sides, (lower + upper - sides) / 2
+
+
+def choose_mesh(
+    sides: Array, corner: Array, k_max: float, *, shape: Array | None, threads: int
+) -> Mesh:
+    """The mesh of this `shape`, or else the coarsest one that measures up to `k_max`."""
+    if shape is not None:
+        mesh = Mesh(tuple(map(int, shape)), sides, corner, threads)
+        _check_reach(mesh, k_max)
+    else:
+        mesh = Mesh.reaching(_nyquist_for(k_max), sides, corner, threads)
+    free = free_memory()
+    if BYTES_PER_NODE * mesh.size > free:
+        raise InputError(
+            f"A mesh of {spelled(mesh.shape)} nodes, in a box of {spelled(sides)} Mpc/h, needs "
+            f"{BYTES_PER_NODE * mesh.size / 1e9:.3g} GB of memory, but {free / 1e9:.3g} GB are "
+            f"free. {_what_fits(mesh, free)}{'' if shape is None else ', without `mesh`'}. Regions "
+            "that lie far apart need less if they are measured one by one."
+        )
+    return mesh
+
+
+def spelled(numbers: Sequence[int] | Array) -> str:
+    return " x ".join(f"{number:g}" for number in numbers)
+
+
+def _nyquist_for(k_max: float) -> float:
+    return max(k_max / USABLE_SHARE, k_max + LONG_MODES)
+
+
+def _check_reach(mesh: Mesh, k_max: float) -> None:
+    finding = (
+        f"The bins reach k = {k_max:g}, but the Nyquist wavenumber of a mesh of "
+        f"{spelled(mesh.shape)} is {mesh.nyquist:.3g}"
+    )
+    cure = f"End them by {_rounded_down(USABLE_SHARE * mesh.nyquist):g}, or leave out `mesh`."
+    if k_max > mesh.nyquist * (1 + 1e-9):
+        raise InputError(f"{finding}. {cure}")
+    if k_max > USABLE_SHARE * mesh.nyquist * 1.001:
+        log.warning(f"{finding}, so the last bins are less accurate. {cure}")
+
+
+def _what_fits(mesh: Mesh, free: float) -> str:
+    # A tenth is kept back, since what is free changes from one run to the next.
+    nodes = 0.9 * free / BYTES_PER_NODE
+    k_max = _rounded_down(np.pi * (nodes / mesh.volume) ** (1 / 3))
+    while k_max > 0.01 and mesh.coarsened(_nyquist_for(k_max)).size > nodes:
+        k_max = _rounded_down(0.999 * k_max)
+    if k_max <= 0.01:
+        return "No bins would fit: check that the positions are right"
+    return f"Bins up to k = {k_max:g} would fit"
+
+
+def _rounded_down(k: float) -> float:
+    """To two significant figures."""
+    unit = 10.0 ** (math.floor(math.log10(max(k, 1e-10))) - 1)
+    return float(f"{math.floor(k / unit + 1e-9) * unit:.2g}")

@@ -1,0 +1,85 @@
+"""A catalogue as a user gives it: file names, chunks from `read_randoms`, or bare positions."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import GeneratorType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from covdisc_like.errors import InputError
+from covdisc_like.estimator.catalogue import Catalogue
+from covdisc_like.estimator.density import RadialDensity
+from covdisc_like.io.paths import PathLike, resolve_paths
+from covdisc_like.io.randoms import RandomsChunk, read_randoms
+from covdisc_like.window.counting.catalogue import Chunk
+
+Points: TypeAlias = PathLike | Iterable[PathLike] | Chunk | Iterable[Chunk] | np.ndarray
+
+
+def is_file_name(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The `points` that messages call `name`. Files are read with `read_randoms(**options)`."""
+
+    points: Any
+    name: str
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        # A missing file is reported before any slow work, and a generator can be read again.
+        if not self.files and isinstance(self.points, GeneratorType):
+            object.__setattr__(self, "points", Catalogue(self.points, self.name))
+
+    @cached_property
+    def files(self) -> list[Any]:
+        listed = self.points if isinstance(self.points, list | tuple) else [self.points]
+        if not all(map(is_file_name, listed)):
+            return []
+        return resolve_paths(listed, what=self.name[0].upper() + self.name[1:])
+
+    @cached_property
+    def has_density(self) -> bool:
+        """Whether the catalogue or the options give n̄."""
+        if self.options.get("nbar") is not None:
+            return True
+        if not self.files:
+            return not isinstance(self.points, np.ndarray)
+        # If the first rows can be read only when n̄ is supplied, then n̄ is what they lack.
+        probe = {**self.options, "area": None, "fkp_p0": 0.0, "z_range": None, "chunk_size": 10_000}
+        try:
+            next(read_randoms(self.files, **probe))
+        except InputError:
+            return False
+        return True
+
+    def read(self, density: RadialDensity | None = None, progress: bool = False) -> Catalogue:
+        """The catalogue. If it has no n̄, it takes the `density`, or else n̄ = 1 for the moment."""
+        options, chunks = dict(self.options), self.points
+        fkp_p0 = options.get("fkp_p0")
+        if not self.has_density:
+            options |= {"nbar": 1.0, "fkp_p0": None if fkp_p0 is None else 0.0}
+        if self.files:
+            chunks = read_randoms(self.files, **options)
+        elif isinstance(chunks, np.ndarray):
+            nbar = np.array(options["nbar"])
+            weight = 1 / (1 + nbar * (options.get("fkp_p0") or 0))
+            chunks = [RandomsChunk(chunks, nbar, weight, np.array(1.0))]
+        elif not isinstance(chunks, Chunk | Iterable):
+            raise InputError(
+                f"Give {self.name} as file names, RandomsChunk values or an array of positions, "
+                f"not as {type(chunks).__name__}."
+            )
+        catalogue = Catalogue(chunks, self.name, progress)
+        return catalogue if density is None else self.with_density(catalogue, density)
+
+    def with_density(self, catalogue: Catalogue, density: RadialDensity) -> Catalogue:
+        if self.has_density:
+            return catalogue
+        fkp_p0 = self.options.get("fkp_p0")
+        return Catalogue((density.apply(points, fkp_p0) for points in catalogue), self.name)
