@@ -33,7 +33,7 @@ def connected_wedges(
     connected : ConnectedCovariance
         The connected part of the multipoles.
     bins : Bins
-        The shells of k, in h/Mpc. Each must be one of those of `connected`.
+        The shells of k, in h/Mpc. Each must be one of those of `connected`, or a run of them.
     mu_edges : array of shape (wedge + 1,)
         The edges of the wedges, as rising values of |μ| from 0 to 1.
     ell_max : int, optional
@@ -52,8 +52,7 @@ def connected_wedges(
     mu, weights = filters.quadrature(filters.degree + connected.ells[-1])
     mixing = (filters(mu) * weights) @ legendre_table(connected.ells, mu).T
     factors = mixing @ connected.restricted(bins, connected.ells).factors
-    factors = factors.reshape(connected.rank, len(filters) * len(bins))
-    return factors.T @ factors
+    return connected.matrix_of(factors.reshape(connected.rank, len(filters) * len(bins)))
 
 
 def connected_pair_counts(
@@ -65,8 +64,10 @@ def connected_pair_counts(
     """The connected covariance of correlation functions, which must cover the multipoles `ells`.
 
     Each factor is transformed like a power spectrum. Its ratio to P_0 is interpolated between the
-    stored bins and held beyond them, because a sudden end in k would ring at every s.
+    stored bins and held beyond them, because a sudden end in k would ring at every s. Negative
+    factors are dropped: they are known to leave a positive total only inside the stored bins.
     """
+    connected = connected.without_negatives()
     connected.check_use(with_analytic=False)
     if len(survey.windows.names) > 1:
         raise InputError("A connected part is for one tracer, but the windows hold several.")

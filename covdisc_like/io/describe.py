@@ -254,11 +254,13 @@ def _window_matrix(path: Path) -> _Facts:
 
 def _connected(path: Path) -> _Facts:
     connected = read_connected(path)
+    noise = connected.uncertainty
     return {
         "kind": "connected covariance",
         "rank": str(connected.rank),
         "multipoles": _listed(connected.ells),
         "bins": _bins(connected.bins),
+        "uncertainty": f"{noise:.1%} in the error on an amplitude" if noise else None,
     }
 
 

@@ -1,4 +1,6 @@
-"""Connected parts, as a table: ell, k_min, k_max, the mocks' monopole, then a column a factor."""
+"""Connected parts, as a table: ell, k_min, k_max, the monopole, then a column a factor."""
+
+from typing import cast
 
 import numpy as np
 
@@ -36,11 +38,15 @@ def write_connected(
     names = [*_LAYOUT, *(f"factor{index + 1}" for index in range(connected.rank))]
     content = _REMAINDER if connected.beyond_analytic else _WHOLE
     header = {"content": content, "rank": connected.rank, "points": size}
-    write_table(path, np.transpose(columns), names=names, header=header, overwrite=overwrite)
+    # Version 1 has no signs, so its readers would add the negative factors.
+    version = 2 if connected.negative else 1
+    header |= {"negative": connected.negative or None, "uncertainty": connected.uncertainty}
+    rows = np.transpose(columns)
+    write_table(path, rows, names=names, header=header, version=version, overwrite=overwrite)
 
 
 def read_connected(path: PathLike) -> ConnectedCovariance:
-    """Read what `write_connected` or `covdisc connected` wrote.
+    """Read what `write_connected`, `covdisc measure` or `covdisc connected` wrote.
 
     Parameters
     ----------
@@ -56,13 +62,22 @@ def read_connected(path: PathLike) -> ConnectedCovariance:
     rank, size = table.number("rank"), table.number("points")
     content = (table.text("content") or "").lower()
     if content not in (_WHOLE, _REMAINDER) or rank is None or size is None:
-        raise InputError(f"{table.path} is not a connected part. `covdisc connected` makes one.")
+        raise InputError(
+            f"{table.path} is not a connected part. `covdisc measure` and `covdisc connected` "
+            "make one."
+        )
     table.check_finite()
+    negative, uncertainty = table.number("negative"), table.number("uncertainty")
     with naming(table.path):
         if table.values.shape != (size, len(_LAYOUT) + rank):
             raise InputError(
                 f"The header promises {size:g} rows of {len(_LAYOUT) + rank:g} numbers, but the "
                 f"table has shape {table.values.shape}. Was it cut short?"
+            )
+        if (table.number("covdisc_format") == 2) != (negative is not None):
+            raise InputError(
+                "The header must have both `covdisc_format = 2` and the number of `negative` "
+                "factors, or neither. Was it edited?"
             )
         if table.names and tuple(name.lower() for name in table.names[:4]) != _LAYOUT:
             raise InputError(f"The first columns must be {', '.join(_LAYOUT)}.")
@@ -74,5 +89,11 @@ def read_connected(path: PathLike) -> ConnectedCovariance:
             raise InputError("The rows must give the same bins for one multipole after another.")
         by_bin = np.reshape(factors, (len(factors), len(ells), n_bins))
         return ConnectedCovariance(
-            bins, ells, by_bin, monopole[:n_bins], beyond_analytic=content == _REMAINDER
+            bins,
+            ells,
+            by_bin,
+            monopole[:n_bins],
+            beyond_analytic=content == _REMAINDER,
+            negative=cast(int, negative or 0),  # which the class checks
+            uncertainty=uncertainty,
         )

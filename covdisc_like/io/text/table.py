@@ -22,7 +22,7 @@ from covdisc_like.io.text.rows import GROUPED_THOUSANDS, RowLayout, is_row
 from covdisc_like.numerics.arrays import Array
 
 # The newest version that can be read, by the header's `content`. Any other content is at 1.
-_NEWEST_VERSIONS = {"window": 2}
+_NEWEST_VERSIONS = {"window": 2, "connected": 2, "connected remainder": 2}
 _VERSION_KEY = "covdisc_format"
 # Between two lines '### header ###', everything is text, with or without a comment mark.
 _FENCE = "header ###"
