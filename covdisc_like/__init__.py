@@ -67,6 +67,8 @@ _HOMES = {
     "samplers.cobaya_xi": ["CorrelationFunction"],
     "tasks.forecast": ["Forecast", "forecast"],
     "tasks.forecast_products": ["write_forecast"],
+    "tasks.measure": ["measure"],
+    "tasks.measure_products": ["MeasuredSurvey"],
     "tasks.model_power": ["ModelSpectrum", "model_power"],
     "tasks.fit_products": ["write_fit"],
     "samplers.montepython_install": ["install_montepython"],

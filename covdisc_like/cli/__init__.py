@@ -12,6 +12,7 @@ from covdisc_like.errors import InputError
 
 COMMANDS = {
     "example": "write a runnable quickstart into a folder",
+    "measure": "measure the spectrum, the window and the covariance of a galaxy catalogue",
     "window": "measure a survey's window from its randoms",
     "convolve": "convolve a power spectrum with a window, and average it in bins",
     "covariance": "compute an analytic covariance matrix",

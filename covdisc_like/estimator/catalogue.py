@@ -42,7 +42,7 @@ class Catalogue:
         self._lengths: list[int] = []
         self.lower, self.upper = np.full(3, np.inf), np.full(3, -np.inf)
         self.count = self.weight = self.self_pairs = self.density_weight = 0.0
-        self.checksum = 0
+        self._checksum = 0
         counter = {"unit": "", "unit_scale": True, "bar_format": None, "leave": False}
         with progress_bar(f"Reading {name}", wanted=progress, **counter) as bar:
             for rows in checked_rows(points, name):
@@ -55,7 +55,7 @@ class Catalogue:
 
     def _append(self, columns: np.ndarray) -> None:
         self._file.write(columns.data)
-        self.checksum = zlib.crc32(columns.data, self.checksum)
+        self._checksum = zlib.crc32(columns.data, self._checksum)
         self._lengths.append(columns.shape[1])
         self.lower = np.minimum(self.lower, columns[:3].min(axis=1))
         self.upper = np.maximum(self.upper, columns[:3].max(axis=1))
@@ -65,6 +65,11 @@ class Catalogue:
         self.weight += float(total.sum())
         self.self_pairs += float((total**2).sum())
         self.density_weight += float((total * nbar * weight).sum())
+
+    @property
+    def fingerprint(self) -> tuple[float, ...]:
+        """Numbers that differ between any two catalogues."""
+        return self.size, self._checksum, self.weight, self.self_pairs
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_file"}

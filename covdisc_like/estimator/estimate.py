@@ -69,7 +69,7 @@ class Estimator:
         return self.of_field(field, self.transforms(field))
 
     def transforms(self, field: Field) -> dict[int, np.ndarray]:
-        return {ell: field.multipole(ell, self.shells.modes) for ell in self.shells.ells}
+        return field.multipoles(self.shells.ells, self.shells.modes)
 
     def of_field(self, field: Field, transforms: dict[int, np.ndarray]) -> Estimate:
         shells, galaxies = self.shells, field.galaxies

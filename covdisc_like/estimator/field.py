@@ -1,12 +1,13 @@
 """The FKP field F(x) = w (n_g - α n_r) of a survey, or that of a periodic box."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from covdisc_like.estimator.catalogue import Catalogue
-from covdisc_like.estimator.harmonics import multipole_transform
+from covdisc_like.estimator.harmonics import along_axis, multipole_transform, without_ringing
 from covdisc_like.estimator.mesh import Mesh, Modes
 
 
@@ -66,6 +67,11 @@ class Field:
     normalisation: float
     shot_noise: float
 
-    def multipole(self, ell: int, modes: Modes) -> np.ndarray:
-        """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂)."""
-        return multipole_transform(self.values, ell, modes, self.survey.axis)
+    def multipoles(self, ells: Sequence[int], modes: Modes) -> dict[int, np.ndarray]:
+        """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂), for ℓ = 0 and each of the `ells`."""
+        plain, axis = modes.transform(self.values), self.survey.axis
+        higher = [ell for ell in ells if ell > 0]
+        if axis is not None or not higher:
+            return {0: plain} | {ell: plain * along_axis(ell, modes, axis or 0) for ell in higher}
+        values = without_ringing(self.values, modes)
+        return {0: plain} | {ell: multipole_transform(values, ell, modes) for ell in higher}

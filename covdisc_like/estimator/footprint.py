@@ -72,7 +72,7 @@ class Footprint:
 
 
 def check_roles(galaxies: Catalogue, randoms: Catalogue) -> None:
-    if (galaxies.size, galaxies.checksum) == (randoms.size, randoms.checksum):
+    if galaxies.fingerprint == randoms.fingerprint:
         raise InputError(f"The same catalogue is given as {galaxies.name} and {randoms.name}.")
     if galaxies.size > MAX_ALPHA * randoms.size:
         raise InputError(

@@ -6,6 +6,7 @@ from math import factorial, sqrt
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
+from scipy import fft
 from scipy.special import eval_legendre
 
 from covdisc_like.estimator.mesh import Modes
@@ -32,6 +33,22 @@ def multipole_transform(
     for m, harmonic in enumerate(harmonics(ell, modes.directions), start=-ell):
         total += modes.transform(partial(weighted, m)) * harmonic
     return total
+
+
+def without_ringing(values: np.ndarray, modes: Modes) -> np.ndarray:
+    """The field, faded out between the last of these modes and the Nyquist wavenumber.
+
+    Cut off sharply there, it rings out to the observer and to the faces of the box, where x̂ jumps.
+    In a tight box that would move P_2 and P_4 by several parts in 1000 of P_0.
+    """
+    mesh, fades = modes.mesh, []
+    for k, nyquist in zip(mesh.wavenumbers(), np.pi / mesh.spacing, strict=True):
+        share = (np.abs(k) - modes.k_max) / max(nyquist - modes.k_max, 1e-9)
+        fades.append(np.cos(np.pi / 2 * share.clip(0, 1)).astype(np.float32) ** 2)
+    amplitudes = fft.rfftn(values, workers=mesh.threads)
+    amplitudes *= fades[0][:, None, None]
+    amplitudes *= fades[1][:, None] * fades[2]
+    return fft.irfftn(amplitudes, mesh.shape, overwrite_x=True, workers=mesh.threads)
 
 
 def harmonics(ell: int, directions: np.ndarray) -> Iterator[np.ndarray]:

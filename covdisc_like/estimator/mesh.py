@@ -22,7 +22,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mesh:
     """`shape` nodes in a periodic box of `sides`, in Mpc/h. The first node is at `corner`.
 
@@ -95,7 +95,7 @@ class Modes:
     def __init__(self, mesh: Mesh, k_min: float, k_max: float) -> None:
         if k_max > mesh.nyquist * (1 + 1e-9):
             raise ValueError(f"k = {k_max:g} is past the mesh's Nyquist wavenumber.")
-        self.mesh = mesh
+        self.mesh, self.k_max = mesh, k_max
         axes = mesh.wavenumbers()
         self._kept = [
             np.flatnonzero(np.abs(k) < min(k_max, mesh.nyquist * (1 - 1e-9))) for k in axes

@@ -8,6 +8,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.estimator.catalogue import Catalogue
+from covdisc_like.estimator.local_power import LONG_MODES
 from covdisc_like.estimator.memory import free_memory
 from covdisc_like.estimator.mesh import Mesh
 from covdisc_like.numerics.arrays import Array
@@ -17,8 +18,6 @@ log = logging.getLogger(__name__)
 
 # Bins end by this share of the Nyquist wavenumber.
 USABLE_SHARE = 0.8
-# The connected part pairs the last bin with wavenumbers that are higher by this much, in h/Mpc.
-LONG_MODES = 0.07
 # The most memory that a measurement holds at once, for each node.
 BYTES_PER_NODE = 44
 _LEAST_PADDING = 0.25
@@ -73,7 +72,8 @@ def spelled(numbers: Sequence[int] | Array) -> str:
 
 
 def _nyquist_for(k_max: float) -> float:
-    return max(k_max / USABLE_SHARE, k_max + LONG_MODES)
+    # The connected part pairs the last bin with wavenumbers that are higher by a long mode.
+    return max(k_max / USABLE_SHARE, k_max + LONG_MODES[1])
 
 
 def _check_reach(mesh: Mesh, k_max: float) -> None:

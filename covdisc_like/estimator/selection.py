@@ -24,6 +24,7 @@ class Selection:
 
     Where the randoms have no n̄, it is estimated from their distances and their area, for as many
     galaxies as the first of the `galaxies` holds. That number is then the `density_count`.
+    That catalogue is read and checked at once, and is kept as `first`.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Selection:
             self._footprint = Footprint(self.shifted or self.randoms)
             if self.shifted is not None:
                 self._footprint.check_overlap(self.randoms, shifted=True)
+        self.first = self.galaxies(galaxies[0])
 
     def _estimated_density(
         self, randoms: Catalogue, source: Source, galaxies: Source
@@ -76,6 +78,13 @@ class Selection:
         )
         self.area, self.density_count = area, count
         return density
+
+    @property
+    def normalisation_from(self) -> str | float:
+        """As in `EstimatorConventions`. An estimated n̄ grows with the galaxies, as α does."""
+        if self.box is not None:
+            return "product"
+        return "randoms" if self.density_count is None else 2.0
 
     def survey(self, mesh: Mesh) -> Survey:
         return Survey(mesh, self.randoms, self.shifted, self.axis, self.density_count)

@@ -1,10 +1,12 @@
 """A catalogue as a user gives it: file names, chunks from `read_randoms`, or bare positions."""
 
+import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from types import GeneratorType
+from itertools import chain, islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,9 +16,20 @@ from covdisc_like.estimator.catalogue import Catalogue
 from covdisc_like.estimator.density import RadialDensity
 from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.randoms import RandomsChunk, read_randoms
-from covdisc_like.window.counting.catalogue import Chunk
+from covdisc_like.window.counting.catalogue import Chunk, FromFiles
 
 Points: TypeAlias = PathLike | Iterable[PathLike] | Chunk | Iterable[Chunk] | np.ndarray
+
+
+@contextmanager
+def log_level(name: str, level: int) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    before = logger.level
+    logger.setLevel(level)
+    try:
+        yield
+    finally:
+        logger.setLevel(before)
 
 
 def is_file_name(value: object) -> bool:
@@ -32,9 +45,13 @@ class Source:
     options: Mapping[str, Any]
 
     def __post_init__(self) -> None:
-        # A missing file is reported before any slow work, and a generator can be read again.
-        if not self.files and isinstance(self.points, GeneratorType):
-            object.__setattr__(self, "points", Catalogue(self.points, self.name))
+        if isinstance(self.points, Iterator) and not isinstance(self.points, FromFiles):
+            # It can be read only once. It may yield names, as Path.glob does, or chunks.
+            first = list(islice(self.points, 1))
+            items = chain(first, self.points)
+            kept = list(items) if all(map(is_file_name, first)) else Catalogue(items, self.name)
+            object.__setattr__(self, "points", kept)
+        _ = self.files  # a missing file is reported before any slow work
 
     @cached_property
     def files(self) -> list[Any]:
@@ -51,9 +68,10 @@ class Source:
         if not self.files:
             return not isinstance(self.points, np.ndarray)
         # If the first rows can be read only when n̄ is supplied, then n̄ is what they lack.
-        probe = {**self.options, "area": None, "fkp_p0": 0.0, "z_range": None, "chunk_size": 10_000}
+        probe = {**self.options, "area": None, "fkp_p0": 0.0, "chunk_size": 10_000}
         try:
-            next(read_randoms(self.files, **probe))
+            with log_level("covdisc_like.io", logging.ERROR):
+                next(read_randoms(self.files, **probe))
         except InputError:
             return False
         return True
