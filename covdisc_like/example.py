@@ -32,6 +32,8 @@ def example_file(name: str) -> Path:
 def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
     """Write the quickstart: a Cobaya input with its synthetic data, window, truth and randoms.
 
+    The folder `catalogue` in it gets the galaxies and randoms of a smaller synthetic survey.
+
     Parameters
     ----------
     folder : str or Path
@@ -44,8 +46,11 @@ def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
     Path
         The input, quickstart.yaml.
     """
+    from covdisc_like.example_catalogue import COLUMNS, galaxies_and_randoms
+
     root = expand_path(folder, what="The example folder").resolve()
-    for name in (*_COPIED, "randoms.txt", "quickstart.yaml"):
+    catalogues = ("catalogue/galaxies.txt", "catalogue/randoms.txt")
+    for name in (*_COPIED, "randoms.txt", "quickstart.yaml", *catalogues):
         check_writable(root / name, overwrite=overwrite)
 
     def quoted(name: str) -> str:
@@ -56,6 +61,9 @@ def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
     text = re.sub(r"(?m)(?<=^output: )\S+", lambda match: quoted(match[0]), text)
     contents = {name: example_file(name).read_bytes() for name in _COPIED}
     write_randoms(root / "randoms.txt", 100_000, overwrite=overwrite)
+    header = {"content": "synthetic catalogue", "omega_m": _OMEGA_M}
+    for name, rows in zip(catalogues, galaxies_and_randoms(EXAMPLE_REDSHIFT), strict=True):
+        write_table(root / name, rows, names=COLUMNS, header=header, overwrite=overwrite)
     for name, content in (contents | {"quickstart.yaml": text.encode()}).items():
         with atomic_write(root / name, overwrite=overwrite) as file:
             file.write(content)

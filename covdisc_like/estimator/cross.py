@@ -39,7 +39,7 @@ def _terms(field: Field) -> list[tuple[Catalogue, float]]:
 
 
 def shared_points(one: Catalogue, other: Catalogue) -> tuple[Array, Array, float]:
-    """The positions that are in both, the product of their two weights, and their weighted number."""
+    """The positions that are in both, the products of their weights, and their weighted number."""
     step = -(-max(one.size, other.size) // _MATCHED)
     (keys, rows), (other_keys, other_rows) = _subsample(one, step), _subsample(other, step)
     _, mine, theirs = np.intersect1d(keys, other_keys, return_indices=True)

@@ -55,7 +55,7 @@ _SUMS = ("normalisation", "shot_noise", "alpha", "count", "size")
 
 
 class Estimator:
-    """Does the randoms' share of the work once. It is then called with any catalogue of galaxies."""
+    """Does the randoms' share of the work once. Call it with any catalogue of galaxies."""
 
     def __init__(self, survey: Survey, shells: Shells, *, connected: bool) -> None:
         self.survey, self.shells = survey, shells

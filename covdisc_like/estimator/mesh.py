@@ -97,9 +97,9 @@ class Modes:
             raise ValueError(f"k = {k_max:g} is past the mesh's Nyquist wavenumber.")
         self.mesh, self.k_max = mesh, k_max
         axes = mesh.wavenumbers()
-        self._kept = [
-            np.flatnonzero(np.abs(k) < min(k_max, mesh.nyquist * (1 - 1e-9))) for k in axes
-        ]
+        # A mode that lies on a limit counts as just above it, however its k was rounded.
+        k_min, k_max = k_min * (1 - 1e-8), k_max * (1 - 1e-8)
+        self._kept = [np.flatnonzero(np.abs(k) < k_max) for k in axes]
         kx, ky, kz = (k[kept] for k, kept in zip(axes, self._kept, strict=True))
         squares = (kx[:, None] ** 2 + ky**2)[:, :, None] + kz**2
         self._inside = (squares >= max(k_min**2, 1e-30)) & (squares < k_max**2)

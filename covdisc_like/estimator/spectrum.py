@@ -15,7 +15,7 @@ from covdisc_like.numerics.bins import Bins
 log = logging.getLogger(__name__)
 
 # A mode on an edge belongs to the upper bin, however its k was rounded.
-_EDGE = 1 + 1e-12
+_EDGE = 1 + 1e-8
 
 
 class Shells:

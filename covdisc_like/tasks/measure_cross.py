@@ -42,7 +42,9 @@ def measure_cross(plan: Plan, *tracers: Tracer) -> MeasuredSurvey:
     estimates = cross_estimates(estimators, galaxies, normalisation)
 
     owners = (selections[0], *selections)
-    cross, *autos = (as_spectrum(e, plan, own, shells) for e, own in zip(estimates, owners, strict=True))
+    cross, *autos = (
+        as_spectrum(e, plan, own, shells) for e, own in zip(estimates, owners, strict=True)
+    )
     record = {**cross.record, "tracers": " ".join(TRACERS)}
     for name in record.keys() & {"estimator_alpha", "n_galaxies", "n_randoms", "n_shifted"}:
         record[name] = [auto.record[name] or 0 for auto in autos]
@@ -85,7 +87,9 @@ def _windows(plan: Plan, selections: list[Selection]) -> TracerWindows:
     shared = shared_points(selections[0].first, selections[1].first)[2]
     windows = measure_tracer_windows(tracers, shared={TRACERS: shared}, **plan.counting)
     if not windows.w0[0, 1] > 0:
-        raise InputError("The randoms and the cross randoms do not overlap. Are both of one region?")
+        raise InputError(
+            "The randoms and the cross randoms do not overlap. Are both of one region?"
+        )
     return windows
 
 

@@ -14,7 +14,12 @@ from covdisc_like.estimator.mesh_choice import choose_mesh, padded_box, spelled
 from covdisc_like.estimator.selection import Selection
 from covdisc_like.estimator.sources import Source
 from covdisc_like.estimator.spectrum import Shells
-from covdisc_like.io.randoms_header import DEFAULT_OMEGA_M, is_given, read_randoms_header, stated_omega_m
+from covdisc_like.io.randoms_header import (
+    DEFAULT_OMEGA_M,
+    is_given,
+    read_randoms_header,
+    stated_omega_m,
+)
 from covdisc_like.limits import check_matrix_size
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
@@ -68,12 +73,17 @@ class Plan:
         check_matrix_size(len(self.bins), len(self.ells))
         if self.line_of_sight not in LINES_OF_SIGHT[self.box is not None :]:
             choices = ", ".join(LINES_OF_SIGHT[self.box is not None :])
-            raise InputError(f"`line_of_sight` is {self.line_of_sight}, but must be one of {choices}.")
+            raise InputError(
+                f"`line_of_sight` is {self.line_of_sight}, but must be one of {choices}."
+            )
         if self.box is not None and self.mesh_side is not None:
             raise InputError("The mesh of a `box` is the box itself, so leave out `mesh_side`.")
         if self.box is not None and self.read_options.get("z_range") is not None:
             raise InputError("A `box` has no redshifts, so leave out `z_range`.")
-        for options, known in ((self.read_options, READ_OPTIONS), (self.galaxy_options, READ_OPTIONS[2:])):
+        for options, known in (
+            (self.read_options, READ_OPTIONS),
+            (self.galaxy_options, READ_OPTIONS[2:]),
+        ):
             for unknown in sorted(options.keys() - known):
                 raise InputError(f"'{unknown}' is not among the options {', '.join(known)}.")
         if self.mesh is not None and ((self.mesh % 2 != 0) | (self.mesh < 4)).any():
@@ -116,7 +126,10 @@ class Plan:
             return Source(points, f"the {prefix.replace('_', ' ')}{name}".strip(), options)
 
         return Tracer(
-            [source(own, f"galaxies {name}", self.galaxy_options) for name, own in galaxies.items()],
+            [
+                source(own, f"galaxies {name}", self.galaxy_options)
+                for name, own in galaxies.items()
+            ],
             None if randoms is None else source(randoms, "randoms", {}),
             None if shifted is None else source(shifted, "shifted randoms", {}),
         )
@@ -130,7 +143,9 @@ class Plan:
         if len(read) > 1:
             raise InputError(f"The catalogues are read with different omega_m: {sorted(read)}.")
         headers = (read_randoms_header(path) for source in sources for path in source.files)
-        omega_m = {"omega_m": float(read.pop() if read else stated_omega_m(headers) or self.omega_m)}
+        omega_m = {
+            "omega_m": float(read.pop() if read else stated_omega_m(headers) or self.omega_m)
+        }
 
         def changed(source: Any) -> Any:
             return source and replace(source, options={**source.options, **omega_m})

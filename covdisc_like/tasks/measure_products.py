@@ -112,7 +112,10 @@ def as_spectrum(estimate: Estimate, plan: Plan, selection: Selection, shells: Sh
 
 
 def check_folder(
-    output: PathLike | None, names: Sequence[str], overwrite: bool, inputs: Iterable[PathLike | None]
+    output: PathLike | None,
+    names: Sequence[str],
+    overwrite: bool,
+    inputs: Iterable[PathLike | None],
 ) -> Path | None:
     """Refuse a folder that cannot take the results, or in which they would replace an input."""
     if output is None:
@@ -127,7 +130,9 @@ def check_folder(
 
 def write_survey(folder: Path, result: MeasuredSurvey, plan: Plan) -> None:
     """Write every file under another name first, so that a failure leaves the folder as it was."""
-    nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if place.exists())
+    nearest = next(
+        place for place in (folder.resolve(), *folder.resolve().parents) if place.exists()
+    )
     with tempfile.TemporaryDirectory(prefix=".measure-", dir=nearest) as name:
         drafts = Path(name)
         _write_drafts(drafts, result, plan)
