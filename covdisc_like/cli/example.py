@@ -21,5 +21,5 @@ def run(args: argparse.Namespace) -> None:
         for name in ("galaxies.txt", "randoms.txt")
     )
     print("To start from a synthetic catalogue of galaxies instead, run:")
-    options = f"--z {EXAMPLE_REDSHIFT} --k-edges 0 0.2 0.01 -o survey"
+    options = f"--z {EXAMPLE_REDSHIFT} --k-edges 0.01 0.2 0.01 -o survey"
     print(f"  covdisc measure {galaxies} --randoms {randoms} {options}")

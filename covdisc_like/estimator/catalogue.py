@@ -89,8 +89,8 @@ class Catalogue:
 
     def paint(self, mesh: Mesh, weights: PerPoint = total_weight) -> np.ndarray:
         """The field of the points, with these weights."""
-        options = {"wanted": self._progress, "total": self.size, "delay": 1.0, "leave": False}
-        with progress_bar(f"Painting {self.name}", **options) as bar:
+        options: dict[str, Any] = {"total": self.size, "delay": 1.0, "leave": False}
+        with progress_bar(f"Painting {self.name}", wanted=self._progress, **options) as bar:
 
             def weighted() -> Iterator[tuple[Array, Array]]:
                 for points in self:

@@ -29,7 +29,7 @@ def cross_estimates(
         squares *= factor * other_factor
         values -= shells.self_pairs([(positions, squares)])
         self_pairs += squares.sum()
-    sums = normalisation, self_pairs / normalisation, first.alpha, first.count, first.size
+    sums = normalisation, self_pairs / normalisation, first.alpha, first.count
     return Estimate(values / normalisation, *sums), first, second
 
 

@@ -15,13 +15,14 @@ from covdisc_like.io.cache import Arrays
 from covdisc_like.numerics.arrays import Array
 
 _BANDS = "bands_"
+_SUMS = ("normalisation", "shot_noise", "alpha", "count")
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The multipoles, with shape (ell, bin) and without shot noise, and the sums of their `Field`.
 
-    `count` is the weighted number of galaxies, and `size` the plain one.
+    `count` is the weighted number of galaxies.
     """
 
     values: Array
@@ -29,7 +30,6 @@ class Estimate:
     shot_noise: float
     alpha: float
     count: float
-    size: float
     bands: BandStatistics | None = None
 
     def arrays(self) -> Arrays:
@@ -40,18 +40,16 @@ class Estimate:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         bands = {n.removeprefix(_BANDS): a for n, a in arrays.items() if n.startswith(_BANDS)}
-        sums = (float(arrays[name]) for name in _SUMS)
-        return cls(arrays["values"], *sums, BandStatistics.from_arrays(bands) if bands else None)
+        sums = {name: float(arrays[name]) for name in _SUMS}
+        statistics = BandStatistics.from_arrays(bands) if bands else None
+        return cls(arrays["values"], bands=statistics, **sums)
 
     @classmethod
     def mean(cls, estimates: Sequence[Self]) -> Self:
         values = np.mean([estimate.values for estimate in estimates], axis=0)
-        sums = (float(np.mean([getattr(each, name) for each in estimates])) for name in _SUMS)
+        sums = {name: float(np.mean([getattr(own, name) for own in estimates])) for name in _SUMS}
         bands = [estimate.bands for estimate in estimates if estimate.bands is not None]
-        return cls(values, *sums, BandStatistics.combined(bands) if bands else None)
-
-
-_SUMS = ("normalisation", "shot_noise", "alpha", "count", "size")
+        return cls(values, bands=BandStatistics.combined(bands) if bands else None, **sums)
 
 
 class Estimator:
@@ -76,5 +74,5 @@ class Estimator:
         self_pairs = shells.own_pairs(galaxies) + field.alpha**2 * self._randoms_pairs
         values = (shells.multipoles(transforms, transforms[0]) - self_pairs) / field.normalisation
         bands = None if self._local is None else self._local(field, shells.modes, transforms)
-        sums = field.normalisation, field.shot_noise, field.alpha, galaxies.count, galaxies.size
+        sums = field.normalisation, field.shot_noise, field.alpha, galaxies.count
         return Estimate(values, *sums, bands)

@@ -68,7 +68,7 @@ class Source:
         if not self.files:
             return not isinstance(self.points, np.ndarray)
         # If the first rows can be read only when n̄ is supplied, then n̄ is what they lack.
-        probe = {**self.options, "area": None, "fkp_p0": 0.0, "chunk_size": 10_000}
+        probe: dict[str, Any] = {**self.options, "area": None, "fkp_p0": 0.0, "chunk_size": 10_000}
         try:
             with log_level("covdisc_like.io", logging.ERROR):
                 next(read_randoms(self.files, **probe))

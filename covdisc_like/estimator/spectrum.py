@@ -37,7 +37,7 @@ class Shells:
         if not counts.all():
             empty = ", ".join(f"{k:g}" for k in bins.centres[counts == 0])
             log.warning(f"{spacing}. The bins at k = {empty} hold none, and are left out.")
-        self.bins, self.counts = bins[self._filled], counts[self._filled]
+        self.bins, self.counts = bins[self._filled], counts[self._filled].astype(float)
         self.k = self.mean(self.modes.k)
         self._harmonics = np.array(
             [self.mean(y) for ell in ells for y in harmonics(ell, self.modes.directions)]
@@ -65,7 +65,7 @@ class Shells:
                 sights = np.transpose(positions).astype(np.float32)
                 sights /= np.linalg.norm(sights, axis=0).clip(1e-10)
             else:
-                sights, squares = np.eye(3)[:, [self.axis]], squares.sum(keepdims=True)
+                sights, squares = np.eye(3, 1, -self.axis, np.float32), squares.sum(keepdims=True)
             sums += [y @ squares for ell in self.ells for y in harmonics(ell, sights)]
         sizes = 2 * np.array(self.ells) + 1
         by_ell = np.add.reduceat(sums[:, None] * self._harmonics, np.cumsum(sizes) - sizes)
