@@ -57,7 +57,7 @@ def triumvirate(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         catalogues = example_catalogues(Path(folder))
     # The last bin ends at 0.8 of the Nyquist wavenumber.
-    options = {"k_edges": (0.01, 0.2, 0.01), "mesh": 80, "mesh_side": 1005.0}
+    options = {"k_edges": (0.01, 0.2, 0.01), "mesh": 80, "mesh_side": 1005.0, "discrete": True}
     ours = cd.measure(*catalogues, z=0.6, spectrum_only=True, **options).spectrum
     *theirs, modes = run_peer(args.python, "triumvirate", catalogues, ours)
     print(f"The numbers of modes differ by at most {np.abs(modes - ours.modes).max():g}.")
@@ -94,25 +94,27 @@ def recovery(args: argparse.Namespace) -> None:
 
 
 def padding(args: argparse.Namespace) -> None:
-    """The same surveys in the default box, and in one so large that its modes are a continuum."""
+    """The same surveys in the default box, and in one so large that it holds every pair."""
     surveys = gaussian.GaussianSurveys()
     galaxies, randoms = [surveys.galaxies(seed) for seed in range(args.surveys)], surveys.randoms(5)
     window = cd.measure_window(randoms, galaxies=galaxies[0], line_of_sight="endpoint", pairs=1e7)
+    tight = {"mesh_side": (650, 760, 760)}
+    cases = {"exact": {"mesh_side": 1800}, "default": {}, "a quarter of padding": tight}
+    cases |= {"discrete": {"discrete": True}, "discrete, a quarter": tight | {"discrete": True}}
     for step in (0.005, 0.01, 0.02):
         bins, spectra = cd.Bins.linear(0.02, 0.06, step), {}
-        for side in (3000, None, (650, 760, 760)):
-            options = {"k_edges": bins, "mesh_side": side, "each": True, "spectrum_only": True}
-            options["mesh"] = 72 if side == 3000 else None
-            result = cd.measure(galaxies, randoms, z=gaussian.Z, **options)
-            spectra[side] = np.array([own.values.ravel() for own in result.spectra.values()])
+        for label, options in cases.items():
+            common = {"z": gaussian.Z, "k_edges": bins, "each": True, "spectrum_only": True}
+            result = cd.measure(galaxies, randoms, **common, **options)
+            spectra[label] = np.array([own.values.ravel() for own in result.spectra.values()])
         covariance = cd.MultipoleCovariance(window, bins)(gaussian.kaiser(gaussian.B1, gaussian.F))
-        whiten, exact = np.linalg.inv(np.linalg.cholesky(covariance)), spectra.pop(3000)
-        for side, values in spectra.items():
+        whiten, exact = np.linalg.inv(np.linalg.cholesky(covariance)), spectra.pop("exact")
+        for label, values in spectra.items():
             moves = (values - exact) @ whiten.T
             noise = moves.var(axis=0, ddof=1).mean()
             bias = np.sqrt(max((moves.mean(axis=0) ** 2).mean() - noise / len(moves), 0))
             print(
-                f"Bins of {step:g}, {'a quarter of padding' if side else 'default box'}: points "
+                f"Bins of {step:g}, {label}: points "
                 f"move by {bias:.2f} sigma in the mean, and scatter by {noise**0.5:.2f} sigma."
             )
 

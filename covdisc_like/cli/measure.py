@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _PASSED_ON = (
     *("galaxies", "randoms", "shifted", "cross", "cross_randoms", "cross_shifted", "box", "each"),
     *("z", "ells", "output", "line_of_sight", "linear_power", "spectrum_only"),
-    *("mesh", "mesh_side", "pairs", "cores"),
+    *("discrete", "mesh", "mesh_side", "pairs", "cores"),
 )
 
 
@@ -64,6 +64,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cross-shifted", **files, help="their shifted randoms")
 
     group = parser.add_argument_group("accuracy and speed")
+    group.add_argument(
+        "--discrete",
+        action="store_true",
+        help="average over the mesh's own modes, as other codes do, and not over all k in each bin",
+    )
     group.add_argument(
         "--mesh",
         nargs="+",

@@ -20,16 +20,15 @@ def cross_estimates(
 ) -> tuple[Estimate, Estimate, Estimate]:
     """The cross spectrum, whose line of sight is to the first field, and the two auto spectra."""
     fields = [each.survey.field(own) for each, own in zip(estimators, galaxies, strict=True)]
-    transforms = [each.transforms(field) for each, field in zip(estimators, fields, strict=True)]
+    shells = estimators[0].shells
+    transforms = [shells.transforms(field) for field in fields]
     first, second = map(Estimator.of_field, estimators, fields, transforms)
-    shells, self_pairs = estimators[0].shells, 0.0
-    values = shells.multipoles(transforms[0], transforms[1][0])
+    self_pairs = shells.self_pairs([])
     for (one, factor), (other, other_factor) in product(*map(_terms, fields)):
-        positions, squares, _ = shared_points(one, other)
-        squares *= factor * other_factor
-        values -= shells.self_pairs([(positions, squares)])
-        self_pairs += squares.sum()
-    sums = normalisation, self_pairs / normalisation, first.alpha, first.count
+        self_pairs += factor * other_factor * shells.self_pairs([shared_points(one, other)[:2]])
+    at_zero = fields[0].total * fields[1].total
+    values = shells.multipoles(transforms[0], transforms[1][0], self_pairs, at_zero)
+    sums = normalisation, float(self_pairs[0]) / normalisation, first.alpha, first.count
     return Estimate(values / normalisation, *sums), first, second
 
 

@@ -64,15 +64,12 @@ class Estimator:
 
     def __call__(self, galaxies: Catalogue) -> Estimate:
         field = self.survey.field(galaxies)
-        return self.of_field(field, self.transforms(field))
-
-    def transforms(self, field: Field) -> dict[int, np.ndarray]:
-        return field.multipoles(self.shells.ells, self.shells.modes)
+        return self.of_field(field, self.shells.transforms(field))
 
     def of_field(self, field: Field, transforms: dict[int, np.ndarray]) -> Estimate:
         shells, galaxies = self.shells, field.galaxies
         self_pairs = shells.own_pairs(galaxies) + field.alpha**2 * self._randoms_pairs
-        values = (shells.multipoles(transforms, transforms[0]) - self_pairs) / field.normalisation
+        values = shells.multipoles(transforms, transforms[0], self_pairs, field.total**2)
         bands = None if self._local is None else self._local(field, shells.modes, transforms)
         sums = field.normalisation, field.shot_noise, field.alpha, galaxies.count
-        return Estimate(values, *sums, bands)
+        return Estimate(values / field.normalisation, *sums, bands)

@@ -67,11 +67,22 @@ class Field:
     normalisation: float
     shot_noise: float
 
-    def multipoles(self, ells: Sequence[int], modes: Modes) -> dict[int, np.ndarray]:
-        """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂), for ℓ = 0 and each of the `ells`."""
+    @property
+    def total(self) -> float:
+        """F(k = 0)."""
+        subtracted = self.survey.subtracted
+        return self.galaxies.weight - self.alpha * subtracted.weight if subtracted else 0.0
+
+    def multipoles(
+        self, ells: Sequence[int], modes: Modes, *, exact_to: float | None = None
+    ) -> dict[int, np.ndarray]:
+        """F_ℓ(k), the transform of F(x) L_ℓ(k̂ · n̂), for ℓ = 0 and each of the `ells`.
+
+        For ℓ > 0, it fades out past the wavenumber `exact_to`.
+        """
         plain, axis = modes.transform(self.values), self.survey.axis
         higher = [ell for ell in ells if ell > 0]
         if axis is not None or not higher:
             return {0: plain} | {ell: plain * along_axis(ell, modes, axis or 0) for ell in higher}
-        values = without_ringing(self.values, modes)
+        values = without_ringing(self.values, modes.mesh, exact_to or modes.k_max)
         return {0: plain} | {ell: multipole_transform(values, ell, modes) for ell in higher}

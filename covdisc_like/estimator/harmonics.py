@@ -9,7 +9,7 @@ from numpy.polynomial import Legendre, Polynomial
 from scipy import fft
 from scipy.special import eval_legendre
 
-from covdisc_like.estimator.mesh import Modes
+from covdisc_like.estimator.mesh import Mesh, Modes
 
 
 def multipole_transform(
@@ -35,15 +35,15 @@ def multipole_transform(
     return total
 
 
-def without_ringing(values: np.ndarray, modes: Modes) -> np.ndarray:
-    """The field, faded out between the last of these modes and the Nyquist wavenumber.
+def without_ringing(values: np.ndarray, mesh: Mesh, k_max: float) -> np.ndarray:
+    """The field, faded out between `k_max` and the Nyquist wavenumber.
 
     Cut off sharply there, it rings out to the observer and to the faces of the box, where x̂ jumps.
     In a tight box that would move P_2 and P_4 by several parts in 1000 of P_0.
     """
-    mesh, fades = modes.mesh, []
+    fades = []
     for k, nyquist in zip(mesh.wavenumbers(), np.pi / mesh.spacing, strict=True):
-        share = (np.abs(k) - modes.k_max) / max(nyquist - modes.k_max, 1e-9)
+        share = (np.abs(k) - k_max) / max(nyquist - k_max, 1e-9)
         fades.append(np.cos(np.pi / 2 * share.clip(0, 1)).astype(np.float32) ** 2)
     amplitudes = fft.rfftn(values, workers=mesh.threads)
     amplitudes *= fades[0][:, None, None]

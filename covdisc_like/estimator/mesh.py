@@ -16,6 +16,8 @@ Item = TypeVar("Item")
 
 # A slab of this many cells stays in the processor's cache while it is weighted and transformed.
 _SLAB_CELLS = 2**17
+# A mode that is this near to an edge counts as just above it, however its k was rounded.
+ROUNDING = 1e-8
 
 
 def usable_cores() -> int:
@@ -97,8 +99,7 @@ class Modes:
             raise ValueError(f"k = {k_max:g} is past the mesh's Nyquist wavenumber.")
         self.mesh, self.k_max = mesh, k_max
         axes = mesh.wavenumbers()
-        # A mode that lies on a limit counts as just above it, however its k was rounded.
-        k_min, k_max = k_min * (1 - 1e-8), k_max * (1 - 1e-8)
+        k_min, k_max = k_min * (1 - ROUNDING), k_max * (1 - ROUNDING)
         self._kept = [np.flatnonzero(np.abs(k) < k_max) for k in axes]
         kx, ky, kz = (k[kept] for k, kept in zip(axes, self._kept, strict=True))
         squares = (kx[:, None] ** 2 + ky**2)[:, :, None] + kz**2

@@ -1,6 +1,5 @@
 """Which mesh a measurement takes, and whether it fits in the memory."""
 
-import logging
 import math
 from collections.abc import Sequence
 
@@ -13,8 +12,6 @@ from covdisc_like.estimator.memory import free_memory
 from covdisc_like.estimator.mesh import Mesh
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-
-log = logging.getLogger(__name__)
 
 # Bins end by this share of the Nyquist wavenumber.
 USABLE_SHARE = 0.8
@@ -77,15 +74,12 @@ def _nyquist_for(k_max: float) -> float:
 
 
 def _check_reach(mesh: Mesh, k_max: float) -> None:
-    finding = (
-        f"The bins reach k = {k_max:g}, but the Nyquist wavenumber of a mesh of "
-        f"{spelled(mesh.shape)} is {mesh.nyquist:.3g}"
-    )
-    cure = f"End them by {_rounded_down(USABLE_SHARE * mesh.nyquist):g}, or leave out `mesh`."
-    if k_max > mesh.nyquist * (1 + 1e-9):
-        raise InputError(f"{finding}. {cure}")
     if k_max > USABLE_SHARE * mesh.nyquist * 1.001:
-        log.warning(f"{finding}, so the last bins are less accurate. {cure}")
+        raise InputError(
+            f"The bins reach k = {k_max:g}, but a mesh of {spelled(mesh.shape)} is accurate only "
+            f"up to {_rounded_down(USABLE_SHARE * mesh.nyquist):g}, which is {USABLE_SHARE} of its "
+            "Nyquist wavenumber. End them there, or leave out `mesh`."
+        )
 
 
 def _what_fits(mesh: Mesh, free: float) -> str:

@@ -1,65 +1,56 @@
 """Power spectrum multipoles in bins: P_ℓ = (2ℓ + 1) ⟨Re F_ℓ F_0* - self pairs⟩ / I."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from covdisc_like.errors import InputError
+from covdisc_like.estimator.bin_averages import ContinuousAverage, DiscreteAverage
 from covdisc_like.estimator.catalogue import Catalogue, total_weight
+from covdisc_like.estimator.field import Field
 from covdisc_like.estimator.harmonics import harmonics
-from covdisc_like.estimator.mesh import Mesh, Modes
+from covdisc_like.estimator.mesh import Mesh
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 
-log = logging.getLogger(__name__)
-
-# A mode on an edge belongs to the upper bin, however its k was rounded.
-_EDGE = 1 + 1e-8
-
 
 class Shells:
-    """The bins that hold modes of a mesh, with their number of modes and their mean k.
+    """The multipoles `ells` in `bins`, which have a mean `k` and hold `counts` of the `modes`.
 
     The line of sight is the fixed `axis`, or else the direction to one point of each pair.
     """
 
-    def __init__(self, mesh: Mesh, bins: Bins, ells: Sequence[int], axis: int | None) -> None:
-        self.modes, self.ells, self.axis = Modes(mesh, 0.0, bins.upper[-1]), tuple(ells), axis
-        k = self.modes.k * _EDGE
-        self._index = np.searchsorted(bins.upper, k, side="right")
-        self._index[k < np.append(bins.lower, np.inf)[self._index]] = len(bins)
-        counts = np.bincount(self._index, self.modes.counts, minlength=len(bins) + 1)[:-1]
-        self._filled = np.flatnonzero(counts)
-        spacing = f"The modes of this box are {2 * np.pi / mesh.sides.max():.3g} h/Mpc apart"
-        if not counts.any():
-            raise InputError(f"{spacing}, and no bin holds one. Use wider bins or a higher k.")
-        if not counts.all():
-            empty = ", ".join(f"{k:g}" for k in bins.centres[counts == 0])
-            log.warning(f"{spacing}. The bins at k = {empty} hold none, and are left out.")
-        self.bins, self.counts = bins[self._filled], counts[self._filled].astype(float)
-        self.k = self.mean(self.modes.k)
-        self._harmonics = np.array(
-            [self.mean(y) for ell in ells for y in harmonics(ell, self.modes.directions)]
-        )
+    def __init__(
+        self, mesh: Mesh, bins: Bins, ells: Sequence[int], axis: int | None, *, discrete: bool
+    ) -> None:
+        self.ells, self.axis, self.discrete = tuple(ells), axis, discrete
+        self._average = own = (DiscreteAverage if discrete else ContinuousAverage)(mesh, bins)
+        self.modes, self.bins, self.k, self.counts = own.modes, own.bins, own.k, own.counts
 
-    def mean(self, values: np.ndarray) -> Array:
-        """Each bin's mean of values at the modes, which must be the same at k and -k."""
-        return np.bincount(self._index, values * self.modes.counts)[self._filled] / self.counts
+    def transforms(self, field: Field) -> dict[int, np.ndarray]:
+        return field.multipoles(self.ells, self.modes, exact_to=self.bins.upper[-1])
 
-    def multipoles(self, first: Mapping[int, np.ndarray], second: np.ndarray) -> Array:
-        """(2ℓ + 1) ⟨Re F_ℓ G*⟩ with shape (ell, bin), from each F_ℓ(k) and a second field G(k)."""
-        return np.array(
-            [(2 * ell + 1) * self.mean((first[ell] * second.conj()).real) for ell in self.ells]
-        )
+    def multipoles(
+        self, first: Mapping[int, np.ndarray], second: np.ndarray, self_pairs: Array, at_zero: float
+    ) -> Array:
+        """(2ℓ + 1) ⟨Re F_ℓ G* - self pairs⟩ with shape (ell, bin), from each F_ℓ(k) and from G(k).
+
+        `at_zero` is F G at k = 0, which is not among the modes.
+        """
+        rows, sums = [], iter(self_pairs.tolist())
+        for ell in self.ells:
+            power = (first[ell] * second.conj()).real
+            for harmonic in harmonics(ell, self.modes.directions):
+                power = power - next(sums) * harmonic
+            zero = 0.0 if ell else at_zero - self_pairs[0]
+            rows.append((2 * ell + 1) * self._average(power, zero))
+        return np.array(rows)
 
     def self_pairs(self, points: Iterable[tuple[Array, Array]]) -> Array:
-        """What points add to `multipoles` by pairing with themselves, as (positions, weight²).
+        """Σ weight² Y_ℓm(n̂) for each ℓ and m, over chunks of (positions, weight²).
 
-        That is (2ℓ + 1) Σ weight² ⟨L_ℓ(k̂ · n̂)⟩. It would vanish for ℓ > 0 if a bin's modes pointed
-        evenly in all directions.
+        By pairing with themselves, the points add Σ weight² L_ℓ(k̂ · n̂) to each mode.
         """
-        sums = np.zeros(len(self._harmonics))
+        sums = np.zeros(sum(2 * ell + 1 for ell in self.ells))
         for positions, squares in points:
             if self.axis is None:
                 sights = np.transpose(positions).astype(np.float32)
@@ -67,10 +58,8 @@ class Shells:
             else:
                 sights, squares = np.eye(3, 1, -self.axis, np.float32), squares.sum(keepdims=True)
             sums += [y @ squares for ell in self.ells for y in harmonics(ell, sights)]
-        sizes = 2 * np.array(self.ells) + 1
-        by_ell = np.add.reduceat(sums[:, None] * self._harmonics, np.cumsum(sizes) - sizes)
-        return sizes[:, None] * by_ell
+        return sums
 
     def own_pairs(self, catalogue: Catalogue | None) -> Array:
-        """The `self_pairs` of a whole catalogue, or zero for none."""
+        """The `self_pairs` of a whole catalogue, or zeros for none."""
         return self.self_pairs((p.positions, total_weight(p) ** 2) for p in catalogue or ())

@@ -55,6 +55,7 @@ def measure(
     spectrum_only: bool = False,
     read_options: Mapping[str, Any] | None = None,
     galaxy_options: Mapping[str, Any] | None = None,
+    discrete: bool = False,
     mesh: ArrayLike | None = None,
     mesh_side: ArrayLike | None = None,
     pairs: float | None = None,
@@ -101,6 +102,9 @@ def measure(
         area and fkp_p0.
     galaxy_options : dict, optional
         Those that differ for the galaxies.
+    discrete : bool
+        Average over the mesh's own modes, as other codes do, and not over all k in each bin. A box
+        has no other modes.
     mesh : int or three of them, optional
         The nodes along each axis. By default they follow from the last bin.
     mesh_side : float or three of them, optional
@@ -133,6 +137,7 @@ def measure(
         linear=read_template(linear_power, z=z),  # type: ignore[arg-type]
         has_own_linear=linear_power is not None,
         spectrum_only=spectrum_only,
+        discrete=discrete or box is not None,
         mesh=per_axis(mesh, "mesh"),
         mesh_side=per_axis(mesh_side, "mesh_side"),
         pairs=pairs,

@@ -115,7 +115,7 @@ def estimate_each(
     survey, shells = estimator.survey, estimator.shells
     common = [__version__, plan.spectrum_only, survey.axis, survey.density_count]
     common += [survey.mesh.shape, survey.mesh.sides, survey.mesh.corner]
-    common += [shells.bins.lower, shells.bins.upper, shells.ells]
+    common += [shells.bins.lower, shells.bins.upper, shells.ells, shells.discrete]
     common += [own and own.fingerprint for own in (survey.randoms, survey.shifted)]
 
     def estimate(number: int) -> Estimate:

@@ -59,6 +59,7 @@ class Plan:
     linear: LinearPower
     has_own_linear: bool
     spectrum_only: bool
+    discrete: bool
     mesh: Array | None
     mesh_side: Array | None
     pairs: float | None
@@ -164,7 +165,7 @@ class Plan:
             sides, corner = padded_box(catalogues, self.bins, self.mesh_side)
         mesh = choose_mesh(sides, corner, self.bins.upper[-1], shape=self.mesh, threads=self.cores)
         log.info(f"The mesh has {spelled(mesh.shape)} nodes, in a box of {spelled(sides)} Mpc/h.")
-        return Shells(mesh, self.bins, self.ells, self.axis)
+        return Shells(mesh, self.bins, self.ells, self.axis, discrete=self.discrete)
 
 
 def checked_redshift(z: float) -> float:

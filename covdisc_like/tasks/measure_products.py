@@ -91,6 +91,7 @@ def as_spectrum(estimate: Estimate, plan: Plan, selection: Selection, shells: Sh
         "omega_m": plan.omega_m if is_survey else None,
         "z_range": options.get("z_range"),
         "fkp_p0": options.get("fkp_p0") if is_survey else None,
+        "bin_average": "discrete" if plan.discrete else "continuous",
         "mesh": mesh.shape,
         "mesh_side": mesh.sides,
         "mesh_corner": mesh.corner,

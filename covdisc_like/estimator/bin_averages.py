@@ -1,0 +1,94 @@
+"""Two ways to average a power over bins of k. Both are called with its values at their `modes`."""
+
+import logging
+
+import numpy as np
+from scipy import fft
+from scipy.special import spherical_jn
+
+from covdisc_like.errors import InputError
+from covdisc_like.estimator.mesh import ROUNDING, Mesh, Modes
+from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.bins import Bins
+
+log = logging.getLogger(__name__)
+
+# The power fades to zero over this range of k past the last bin, in h/Mpc.
+_MARGIN = 0.05
+# The step of the table of j_0(k s), in radians at the highest k.
+_STEP = 0.03
+
+
+class DiscreteAverage:
+    """The plain mean over the modes that fall in each bin. A bin without any is left out."""
+
+    def __init__(self, mesh: Mesh, bins: Bins) -> None:
+        self.modes = Modes(mesh, 0.0, bins.upper[-1])
+        k = self.modes.k / (1 - ROUNDING)
+        self._index = np.searchsorted(bins.upper, k, side="right")
+        self._index[k < np.append(bins.lower, np.inf)[self._index]] = len(bins)
+        counts = np.bincount(self._index, self.modes.counts, minlength=len(bins) + 1)[:-1]
+        self._filled = np.flatnonzero(counts)
+        spacing = f"The modes of this box are {2 * np.pi / mesh.sides.max():.3g} h/Mpc apart"
+        if not counts.any():
+            raise InputError(f"{spacing}, and no bin holds one. Use wider bins or a higher k.")
+        if not counts.all():
+            empty = ", ".join(f"{k:g}" for k in bins.centres[counts == 0])
+            log.warning(f"{spacing}. The bins at k = {empty} hold none, and are left out.")
+        self.bins, self.counts = bins[self._filled], counts[self._filled].astype(float)
+        self.k = self(self.modes.k, 0.0)
+
+    def __call__(self, power: np.ndarray, at_zero: float) -> Array:
+        return np.bincount(self._index, power * self.modes.counts)[self._filled] / self.counts
+
+
+class ContinuousAverage:
+    """The mean over all k in each shell, which is what the model and the covariance describe.
+
+    The power of a survey is the transform of its pair counts C(s). If the box is twice as long as
+    the survey, its modes give all of C(s), and so the power at any k. The mean over a shell is then
+
+        Σ_s C(s) ⟨j_0(k s)⟩.
+
+    In a smaller box, the few pairs that are more than half of it apart count as nearer.
+    """
+
+    def __init__(self, mesh: Mesh, bins: Bins) -> None:
+        last = bins.upper[-1]
+        self.modes = modes = Modes(mesh, 0.0, min(last + _MARGIN, mesh.nyquist))
+        self.bins, self.counts = bins, bins.volumes() * mesh.volume / (2 * np.pi) ** 3
+        self.k = 3 / 4 * (bins.upper**4 - bins.lower**4) / (bins.upper**3 - bins.lower**3)
+
+        # j_0 is even along each axis, so one octant of k and of s holds all that is needed.
+        self._shape = tuple(count // 2 + 1 for count in mesh.shape)
+        steps = np.rint(np.abs(modes.directions * modes.k * (mesh.sides / (2 * np.pi))[:, None]))
+        self._folded = np.ravel_multi_index(tuple(steps.astype(np.intp)), self._shape)
+        fade = np.cos(np.pi / 2 * ((modes.k - last) / (modes.k_max - last)).clip(0)) ** 2
+        # The cosine transform counts each k twice for every axis along which it is not zero.
+        self._weights = (fade * modes.counts / 2.0 ** (steps > 0).sum(axis=0)).astype(np.float32)
+
+        x, y, z = np.ix_(
+            *(h * np.arange(n) for h, n in zip(mesh.spacing, self._shape, strict=True))
+        )
+        self._places = (np.sqrt(x**2 + y**2 + z**2) * (last / _STEP)).ravel()
+        copies = np.ix_(*(np.r_[1.0, np.full(n - 2, 2.0), 1.0] for n in self._shape))
+        self._copies = (copies[0] / mesh.size * copies[1], copies[2])
+        s = (_STEP / last * np.arange(int(self._places[-1]) + 2)).clip(1e-6)
+        upper, lower = (
+            4 * np.pi * k**2 * spherical_jn(1, k * s) / s
+            for k in (bins.upper[:, None], bins.lower[:, None])
+        )
+        self._mean_bessel = (upper - lower) / bins.volumes()[:, None]
+
+    def __call__(self, power: np.ndarray, at_zero: float) -> Array:
+        octant = np.bincount(self._folded, power * self._weights, minlength=self._places.size)
+        octant[0] = at_zero
+        pairs = fft.dctn(octant.reshape(self._shape), 1, workers=self.modes.mesh.threads)
+        pairs = (pairs * self._copies[0] * self._copies[1]).ravel()
+        # Each node's pairs are shared between the two nearest separations of the table.
+        below, size = self._places.astype(np.intp), self._mean_bessel.shape[1]
+        share = pairs * (self._places - below)
+        by_separation = np.bincount(below, pairs - share, size) + np.bincount(
+            below + 1, share, size
+        )
+        return self._mean_bessel @ by_separation
