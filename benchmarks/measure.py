@@ -39,13 +39,13 @@ def example_catalogues(folder: Path) -> list[cd.RandomsChunk]:
     return catalogues
 
 
-def run_peer(python: str, code: str, catalogues: list, spectrum) -> np.ndarray:
-    """The other code's result for the same points, mesh and bins."""
+def run_peer(python: str, code: str, catalogues: list, spectrum, nodes: int) -> np.ndarray:
+    """The other code's result for the same points, box and bins, on a mesh of nodes³."""
     galaxies, randoms = (np.column_stack(list(vars(each).values())) for each in catalogues)
     record, bins = spectrum.record, spectrum.bins
     with tempfile.TemporaryDirectory() as folder:
         job, result = Path(folder, "job.npz"), Path(folder, "result.npy")
-        mesh = {"shape": record["mesh"], "sides": record["mesh_side"], "corner": record["mesh_corner"]}
+        mesh = {"shape": [nodes] * 3, "sides": record["mesh_side"], "corner": record["mesh_corner"]}
         edges = np.append(bins.lower, bins.upper[-1])
         np.savez(job, galaxies=galaxies, randoms=randoms, edges=edges, **mesh)
         script = Path(__file__).with_name("measure_peers.py")
@@ -59,7 +59,7 @@ def triumvirate(args: argparse.Namespace) -> None:
     # The last bin ends at 0.8 of the Nyquist wavenumber.
     options = {"k_edges": (0.01, 0.2, 0.01), "mesh": 80, "mesh_side": 1005.0, "discrete": True}
     ours = cd.measure(*catalogues, z=0.6, spectrum_only=True, **options).spectrum
-    *theirs, modes = run_peer(args.python, "triumvirate", catalogues, ours)
+    *theirs, modes = run_peer(args.python, "triumvirate", catalogues, ours, args.mesh)
     print(f"The numbers of modes differ by at most {np.abs(modes - ours.modes).max():g}.")
     for ell, own, other in zip(ours.ells, ours.values, theirs, strict=True):
         of_monopole, of_itself = np.abs((own - other) / theirs[0]), np.abs(own / other - 1)
@@ -132,7 +132,7 @@ def spectrum(args: argparse.Namespace) -> None:
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         print(f"covdisc-like, {label}: {wall:.1f} s, and {cpu:.1f} s of CPU", flush=True)
     if args.python:
-        run_peer(args.python, "jax-power", catalogues, ours)
+        run_peer(args.python, "jax-power", catalogues, ours, 256)
 
 
 def write_boss_catalogue(path: Path, count: int, seed: int) -> None:
@@ -174,6 +174,8 @@ def main() -> None:
         own[command] = commands.add_parser(command.__name__)
         own[command].set_defaults(run=command)
     own[triumvirate].add_argument("--python", default=sys.executable)
+    # On our mesh of 80³, its own aliases raise its last bins by 1%.
+    own[triumvirate].add_argument("--mesh", type=int, default=128, help="Triumvirate's mesh")
     own[spectrum].add_argument("--python")
     own[recovery].add_argument("--surveys", type=int, default=200)
     own[recovery].add_argument("--keep", type=Path, help="a folder for the measurement")

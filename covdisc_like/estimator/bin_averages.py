@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 from scipy import fft
-from scipy.special import spherical_jn
 
 from covdisc_like.errors import InputError
 from covdisc_like.estimator.mesh import ROUNDING, Mesh, Modes
@@ -61,11 +60,16 @@ class ContinuousAverage:
 
         # j_0 is even along each axis, so one octant of k and of s holds all that is needed.
         self._shape = tuple(count // 2 + 1 for count in mesh.shape)
-        steps = np.rint(np.abs(modes.directions * modes.k * (mesh.sides / (2 * np.pi))[:, None]))
-        self._folded = np.ravel_multi_index(tuple(steps.astype(np.intp)), self._shape)
-        fade = np.cos(np.pi / 2 * ((modes.k - last) / (modes.k_max - last)).clip(0)) ** 2
+        steps = [np.minimum(np.arange(count), count - np.arange(count)) for count in mesh.shape]
+        strides = self._shape[1] * self._shape[2], self._shape[2], 1
+        self._folded = modes.gather(
+            np.add, [n * step for n, step in zip(strides, steps, strict=True)]
+        )
         # The cosine transform counts each k twice for every axis along which it is not zero.
-        self._weights = (fade * modes.counts / 2.0 ** (steps > 0).sum(axis=0)).astype(np.float32)
+        halves = [np.where(step > 0, np.float32(0.5), np.float32(1)) for step in steps]
+        beyond = ((modes.k.astype(np.float32) - float(last)) / float(modes.k_max - last)).clip(0)
+        fade = np.cos(np.pi / 2 * beyond) ** 2
+        self._weights = fade * modes.counts * modes.gather(np.multiply, halves)
 
         x, y, z = np.ix_(
             *(h * np.arange(n) for h, n in zip(mesh.spacing, self._shape, strict=True))
@@ -73,12 +77,10 @@ class ContinuousAverage:
         self._places = (np.sqrt(x**2 + y**2 + z**2) * (last / _STEP)).ravel()
         copies = np.ix_(*(np.r_[1.0, np.full(n - 2, 2.0), 1.0] for n in self._shape))
         self._copies = (copies[0] / mesh.size * copies[1], copies[2])
-        s = (_STEP / last * np.arange(int(self._places[-1]) + 2)).clip(1e-6)
-        upper, lower = (
-            4 * np.pi * k**2 * spherical_jn(1, k * s) / s
-            for k in (bins.upper[:, None], bins.lower[:, None])
-        )
-        self._mean_bessel = (upper - lower) / bins.volumes()[:, None]
+        s = _STEP / last * np.arange(1, int(self._places[-1]) + 2)
+        self._mean_bessel = np.ones((len(bins), s.size + 1))
+        for row, lower, upper in zip(self._mean_bessel, bins.lower, bins.upper, strict=True):
+            row[1:] = (_in_ball(upper * s) - _in_ball(lower * s)) / ((upper**3 - lower**3) * s**3)
 
     def __call__(self, power: np.ndarray, at_zero: float) -> Array:
         octant = np.bincount(self._folded, power * self._weights, minlength=self._places.size)
@@ -92,3 +94,8 @@ class ContinuousAverage:
             below + 1, share, size
         )
         return self._mean_bessel @ by_separation
+
+
+def _in_ball(x: Array) -> Array:
+    """3 ∫ j_0(t) t² dt from 0 to x."""
+    return 3 * (np.sin(x) - x * np.cos(x))

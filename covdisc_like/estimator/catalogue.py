@@ -10,7 +10,7 @@ import numpy as np
 
 from covdisc_like.errors import InputError
 from covdisc_like.estimator.mesh import Mesh
-from covdisc_like.estimator.painting import paint
+from covdisc_like.estimator.painting import TSC, paint
 from covdisc_like.io.randoms import RandomsChunk
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.progress import progress_bar
@@ -87,7 +87,7 @@ class Catalogue:
         """The sum of values whose last axis runs over a chunk's points."""
         return np.sum([values(points).sum(axis=-1) for points in self], axis=0)
 
-    def paint(self, mesh: Mesh, weights: PerPoint = total_weight) -> np.ndarray:
+    def paint(self, mesh: Mesh, weights: PerPoint = total_weight, width: int = TSC) -> np.ndarray:
         """The field of the points, with these weights."""
         options: dict[str, Any] = {"total": self.size, "delay": 1.0, "leave": False}
         with progress_bar(f"Painting {self.name}", wanted=self._progress, **options) as bar:
@@ -97,4 +97,4 @@ class Catalogue:
                     yield points.positions, weights(points)
                     bar.update(len(points))
 
-            return paint(mesh, weighted())
+            return paint(mesh, weighted(), width)

@@ -9,6 +9,7 @@ import numpy as np
 from covdisc_like.estimator.catalogue import Catalogue
 from covdisc_like.estimator.harmonics import along_axis, multipole_transform, without_ringing
 from covdisc_like.estimator.mesh import Mesh, Modes
+from covdisc_like.estimator.painting import PCS
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class Survey:
         return self.subtracted.paint(self.mesh)
 
     def field(self, galaxies: Catalogue) -> "Field":
-        values, self_pairs, alpha = galaxies.paint(self.mesh), galaxies.self_pairs, 0.0
+        # The galaxies are far fewer than the randoms, and have most of the power that is aliased.
+        values, self_pairs, alpha = galaxies.paint(self.mesh, width=PCS), galaxies.self_pairs, 0.0
         if self.subtracted is None:
             values -= np.float32(galaxies.weight / self.mesh.size)
         else:

@@ -27,7 +27,10 @@ def multipole_transform(
     def weighted(m: int, slab: slice) -> np.ndarray:
         x, y, z = modes.mesh.coordinates(slab)
         squares = (x**2 + y**2 + 1e-6) + z**2  # a node may lie on the observer
-        return values[slab] * _solid_harmonic(ell, m, x, y, z, squares) / squares ** (ell // 2)
+        result = values[slab] * _solid_harmonic(ell, m, x, y, z, squares)
+        for _ in range(ell // 2):
+            result /= squares
+        return result
 
     total = np.zeros(len(modes), np.complex64)
     for m, harmonic in enumerate(harmonics(ell, modes.directions), start=-ell):
@@ -66,16 +69,18 @@ def _solid_harmonic(
     ell: int, m: int, x: np.ndarray, y: np.ndarray, z: np.ndarray, squares: np.ndarray | float
 ) -> np.ndarray:
     """r^ℓ Y_ℓm, real and scaled so that Σ_m Y_ℓm(â) Y_ℓm(b̂) = L_ℓ(â · b̂). `squares` is r²."""
-    cosine, sine = np.ones_like(x), np.zeros_like(x)  # the parts of (x + iy)^|m|
-    for _ in range(abs(m)):
-        cosine, sine = cosine * x - sine * y, sine * x + cosine * y
     lowest, *others = _polar_terms(ell, abs(m))
-    power = np.ones_like(z) if (ell - m) % 2 == 0 else z
-    polar = lowest * power
+    power = z if (ell - m) % 2 else 1.0
+    harmonic = lowest * power
     for coefficient in others:
         power = power * z * z
-        polar = polar * squares + coefficient * power
-    return polar * (cosine if m >= 0 else sine)
+        harmonic = harmonic * squares + coefficient * power
+    if m == 0:
+        return harmonic * np.ones_like(z)
+    cosine, sine = x, y  # the parts of (x + iy)^|m|
+    for _ in range(abs(m) - 1):
+        cosine, sine = cosine * x - sine * y, sine * x + cosine * y
+    return harmonic * (cosine if m > 0 else sine)
 
 
 @cache

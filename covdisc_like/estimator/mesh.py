@@ -1,7 +1,7 @@
 """A periodic mesh, and Fourier transforms between it and the wavevectors of a shell."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
@@ -100,18 +100,25 @@ class Modes:
         self.mesh, self.k_max = mesh, k_max
         axes = mesh.wavenumbers()
         k_min, k_max = k_min * (1 - ROUNDING), k_max * (1 - ROUNDING)
-        self._kept = [np.flatnonzero(np.abs(k) < k_max) for k in axes]
+        self._kept = [np.arange(mesh.shape[0]), *(np.flatnonzero(abs(k) < k_max) for k in axes[1:])]
         kx, ky, kz = (k[kept] for k, kept in zip(axes, self._kept, strict=True))
-        squares = (kx[:, None] ** 2 + ky**2)[:, :, None] + kz**2
-        self._inside = (squares >= max(k_min**2, 1e-30)) & (squares < k_max**2)
-        self.k = np.sqrt(squares[self._inside])
+        across = (kx[:, None] ** 2 + ky**2)[:, :, None]
+        self._inside = (kz**2 >= max(k_min**2, 1e-20) - across) & (kz**2 < k_max**2 - across)
+        self.k = np.sqrt(self.gather(np.add, [k**2 for k in axes]))
         self.directions = np.empty((3, self.k.size), np.float32)
-        for row, k in zip(self.directions, (kx[:, None, None], ky[:, None], kz), strict=True):
-            row[:] = np.broadcast_to(k, squares.shape)[self._inside] / self.k
+        for row, k in zip(self.directions, np.ix_(kx, ky, kz), strict=True):
+            row[:] = np.broadcast_to(k.astype(np.float32), self._inside.shape)[self._inside]
+        self.directions /= self.k.astype(np.float32)
         self.counts = np.where(self.directions[2] > 0, np.float32(2), np.float32(1))
 
     def __len__(self) -> int:
         return self.k.size
+
+    def gather(self, operation: np.ufunc, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The sum or product at each mode of three values, listed like `Mesh.wavenumbers`."""
+        x, y, z = np.ix_(*(values[kept] for values, kept in zip(axes, self._kept, strict=True)))
+        result = np.broadcast_to(operation(x, y), self._inside.shape)[self._inside]
+        return operation(result, np.broadcast_to(z, self._inside.shape)[self._inside], out=result)
 
     def transform(self, values: np.ndarray | Callable[[slice], np.ndarray]) -> np.ndarray:
         """Σ_nodes f(x) exp(-i k · (x - corner)), for a field or a function that gives its slabs.
@@ -119,25 +126,21 @@ class Modes:
         Each axis is cut to the wavenumbers that are wanted before the next one is transformed.
         """
         slab_of = values if callable(values) else values.__getitem__
-        kept_x, kept_y, kept_z = self._kept
-        planes = np.empty((self.mesh.shape[0], kept_y.size, kept_z.size), np.complex64)
+        _, kept_y, kept_z = self._kept
+        planes = np.empty(self._inside.shape, np.complex64)
 
         def transform_planes(slab: slice) -> None:
             rows = fft.rfft(slab_of(slab), axis=2)[:, :, : kept_z.size]
             planes[slab] = fft.fft(rows, axis=1, overwrite_x=True)[:, kept_y]
 
         self.mesh.for_slabs(transform_planes)
-        inside = np.zeros(planes.shape, bool)
-        inside[kept_x] = self._inside
-        return fft.fft(planes, axis=0, overwrite_x=True, workers=self.mesh.threads)[inside]
+        return fft.fft(planes, axis=0, overwrite_x=True, workers=self.mesh.threads)[self._inside]
 
     def inverse(self, amplitudes: np.ndarray) -> np.ndarray:
         """The field whose `transform` is `amplitudes`, and which has no other modes."""
-        (nx, ny, nz), (kept_x, kept_y, kept_z) = self.mesh.shape, self._kept
-        planes = np.zeros((nx, kept_y.size, kept_z.size), np.complex64)
-        inside = np.zeros(planes.shape, bool)
-        inside[kept_x] = self._inside
-        planes[inside] = amplitudes
+        (_, ny, nz), (_, kept_y, kept_z) = self.mesh.shape, self._kept
+        planes = np.zeros(self._inside.shape, np.complex64)
+        planes[self._inside] = amplitudes
         planes = fft.ifft(planes, axis=0, overwrite_x=True, workers=self.mesh.threads)
         values = np.empty(self.mesh.shape, np.float32)
 

@@ -38,9 +38,9 @@ class Shells:
         """
         rows, sums = [], iter(self_pairs.tolist())
         for ell in self.ells:
-            power = (first[ell] * second.conj()).real
+            power = first[ell].real * second.real + first[ell].imag * second.imag
             for harmonic in harmonics(ell, self.modes.directions):
-                power = power - next(sums) * harmonic
+                power -= next(sums) * harmonic
             zero = 0.0 if ell else at_zero - self_pairs[0]
             rows.append((2 * ell + 1) * self._average(power, zero))
         return np.array(rows)

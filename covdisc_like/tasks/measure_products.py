@@ -95,7 +95,7 @@ def as_spectrum(estimate: Estimate, plan: Plan, selection: Selection, shells: Sh
         "mesh": mesh.shape,
         "mesh_side": mesh.sides,
         "mesh_corner": mesh.corner,
-        "assignment": "TSC, interlaced and compensated",
+        "assignment": "PCS for galaxies and TSC for randoms, interlaced and compensated",
     }
     return Spectrum(
         bins=shells.bins,
