@@ -1,7 +1,11 @@
-"""The package's one error, and the import of optional dependencies."""
+"""The package's one error, quiet trials, and imports that may fail."""
 
 import importlib
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
+from typing import Any
 
 # What each extra of pyproject.toml installs. Naming it works however this package was installed.
 EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5": "h5py>=3.8"}
@@ -9,6 +13,28 @@ EXTRA_REQUIREMENTS = {"eft": "velocileptors>=3.1", "fits": "astropy>=6", "hdf5":
 
 class InputError(ValueError):
     """A file, option or argument cannot be used. The message names it and says why."""
+
+
+@contextmanager
+def without_log(level: int) -> Iterator[None]:
+    """Drop messages up to this level, in a trial run whose faults the real one will report."""
+    earlier = logging.root.manager.disable
+    logging.disable(level)
+    try:
+        yield
+    finally:
+        logging.disable(earlier)
+
+
+def import_named(name: str, *, what: str, form: str) -> Any:
+    """The object that a user's input calls "package.module:name"."""
+    module, _, attribute = name.partition(":")
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f'{what} "{name}" did not import ({error}). Write it as "package.module:{form}".'
+        ) from error
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -22,12 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="set one parameter; may be repeated; the others are those of --best-fit, "
-        "or the centres of their ref",
+        "or the centres of their ref or prior",
     )
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.output, overwrite=True, inputs=[args.best_fit])
+    check_writable(args.output, overwrite=True, inputs=[args.best_fit], holds="table")
     params = read_best_values(args.best_fit) if args.best_fit else {}
     for assignment in args.param:
         name, _, value = assignment.partition("=")

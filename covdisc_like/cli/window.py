@@ -15,10 +15,10 @@ from covdisc_like.cli.randoms_options import (
     randoms_from_options,
 )
 from covdisc_like.errors import InputError
-from covdisc_like.inference.theory import USUAL_OMEGA_M
 from covdisc_like.io.paths import resolve_paths
 from covdisc_like.io.randoms_header import is_given, read_randoms_header, stated_omega_m
 from covdisc_like.io.stored.any_window import describe, write_any_window
+from covdisc_like.models.template import USUAL_OMEGA_M
 from covdisc_like.window.counting.binning import LINES_OF_SIGHT
 from covdisc_like.window.counting.catalogue import NoisyField, Tracer, with_header
 from covdisc_like.window.measure import (
@@ -119,7 +119,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_output(args)
+    check_output(args, holds="table")
     if not args.galaxies and (args.galaxy_names or args.galaxy_column):
         raise InputError("--galaxy-names and --galaxy-column need --galaxies.")
     _take_omega_m_from_headers(args)

@@ -3,35 +3,32 @@
 import difflib
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
-
-from covdisc_like.connected.conventions import EstimatorConventions
+from covdisc_like.connected.conventions import TRISPECTRUM_CHOICES, EstimatorConventions
 from covdisc_like.errors import InputError
 from covdisc_like.io.files import naming
-from covdisc_like.models.base import Model, Parameter
+from covdisc_like.io.in_memory import is_array
+from covdisc_like.models.base import Model
 from covdisc_like.models.registry import model_class
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.sample.sample import WEDGE_ELL_MAX, Sample, read_sample
-from covdisc_like.typed import is_number, unquoted
+from covdisc_like.sample.reading import read_sample, read_xi_sample
+from covdisc_like.sample.sample import Sample
+from covdisc_like.typed import Rule, instance_of, is_list, is_number, is_prefix, one_of, whole
 
 ANALYTIC_COVARIANCES = ("analytic", "diagonal", "one-shape")
-ANALYTIC = "analytic"
-_CHOICES = {
-    "equations": (None, "paper"),
-    "fit": ("template", "direct"),
-    "correction": (None, "hartlap", "sellentin-heavens"),
-}
-_POSITIVE = ("normalisation", "volume", "fiducial_omega_m")
-_NOT_NEGATIVE = ("z", "shot_noise")
-# Whole numbers, each with its least value; the optional ones may be null.
-_INTEGERS = {"rebin": 1, "update_every": 0}
-_OPTIONAL_INTEGERS = {"ell_max": 0, "n_mocks": 2, "max_refreshes": 0, "blas_threads": 1}
-_SWITCHES = ("approximate_window", "draw_marginalised", "scale_connected")
-_NUMBER_LISTS = ("mu_edges", "data_ells", "covariance_ells")
+_Positive = Annotated[Any, Rule(lambda x: is_number(x) and x > 0, "a positive number")]
+_NotNegative = Annotated[Any, Rule(lambda x: is_number(x) and x >= 0, "a number, 0 or more")]
+_Switch = Annotated[Any, Rule(lambda x: isinstance(x, bool), "true or false")]
+_Numbers = Annotated[Any, Rule(is_list, "a list")]
+_PREFIX = Rule(is_prefix, "a letter followed by letters, digits and underscores", spelling=None)
+_FACTOR = Rule(
+    lambda x: x is False or x is True or (is_number(x) and x > 0),
+    "true, false or a positive factor",
+)
+_HIGH_K = Rule(lambda x: is_number(x) and x >= 0.05, "a wavenumber, 0.05 or more")
 # What other likelihoods call our options, without case or punctuation.
 _OTHER_NAMES = {
     **dict.fromkeys(("redshift", "zeff"), "z"),
@@ -43,70 +40,76 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """Those of the power spectrum likelihood."""
+    """Those of both likelihoods, as the power spectrum's takes them.
+
+    A `Rule` checks an option's value. Null passes where it is the default, and for `blas_threads`.
+    """
 
     # What the data are, and what their bins are in.
     measured: ClassVar[str] = "power spectrum"
     variable: ClassVar[str] = "k"
-    # The options that only the other likelihood has.
-    foreign_names: ClassVar[Collection[str]] = (
-        "s_edges",
-        "s_range",
-        "area_factor",
-        "covariance_k_max",
-        "covariance_s_edges",
+    is_xi: ClassVar[bool] = False
+    # The options that only the other likelihood has, each with a hint.
+    foreign: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("s_edges", "s_range", "area_factor", "covariance_k_max", "covariance_s_edges"),
+        "for a correlation function, use covdisc_like.CorrelationFunction or XiLikelihood",
     )
 
     data: Any = None
-    k_edges: Sequence[float] | None = None
-    rebin: int = 1
-    mu_edges: Sequence[float] | None = None
-    data_ells: Sequence[int] | None = None
-    data_columns: Sequence[str] | None = None
-    subtract_shot_noise: bool | None = None
-    k_range: Mapping[int, Sequence[float]] | Sequence[float] | None = None
-    z: float | None = None
+    k_edges: _Numbers = None
+    s_edges: _Numbers = None
+    rebin: Annotated[int, whole(1)] = 1
+    mu_edges: _Numbers = None
+    data_ells: _Numbers = None
+    data_columns: Annotated[Any, Rule(is_list, "a list", spelling=None)] = None
+    subtract_shot_noise: _Switch = None
+    k_range: Any = None
+    s_range: Any = None
+    z: _NotNegative = None
 
     window: Any = None
     window_matrix: Any = None
-    normalisation: float | None = None
-    shot_noise: float | None = None
-    rescaled: bool | float | None = None
-    volume: float | None = None
-    approximate_window: bool = False
+    area_factor: _Positive = 1.0
+    normalisation: _Positive = None
+    shot_noise: _NotNegative = None
+    rescaled: Annotated[bool | float | None, _FACTOR] = None
+    volume: _Positive = None
+    approximate_window: _Switch = False
 
-    model: str = "kaiser"
-    model_options: Mapping[str, Any] | None = None
-    ell_max: int | None = None
-    fit: str = "template"
+    model: Annotated[str, instance_of(str, "the name of a model")] = "kaiser"
+    model_options: Annotated[Any, instance_of(Mapping, "a mapping")] = None
+    ell_max: Annotated[int | None, whole(0)] = None
+    fit: Annotated[str, one_of("template", "direct")] = "template"
     template: Any = None
-    fiducial_omega_m: float | None = None
-    marginalise: bool | Sequence[str] | Mapping[str, Any] | None = False
-    draw_marginalised: bool = False
-    prefix: str = ""
-    template_prefix: str = ""
+    fiducial_omega_m: _Positive = None
+    marginalise: Any = False
+    draw_marginalised: _Switch = False
+    prefix: Annotated[str, _PREFIX] = ""
+    template_prefix: Annotated[str, _PREFIX] = ""
 
     covariance: Any = "analytic"
-    equations: str | None = None
-    update_every: int = 100
-    max_refreshes: int | None = None
+    equations: Annotated[str | None, one_of("paper")] = None
+    covariance_k_max: Annotated[float | None, _HIGH_K] = None
+    update_every: Annotated[int, whole(0)] = 100
+    max_refreshes: Annotated[int | None, whole(0)] = None
     initial_power: Any = None
     connected: Any = None
-    scale_connected: bool = False
+    scale_connected: _Switch = False
     shot_noise_from: str | float = "galaxies"
     normalisation_from: str | float | None = None
-    trispectrum: bool | str = False
-    covariance_ells: Sequence[int] | None = None
-    covariance_k_edges: Sequence[float] | None = None
-    n_mocks: int | None = None
-    correction: str | None = None
+    trispectrum: Annotated[bool | str, one_of(*TRISPECTRUM_CHOICES)] = False
+    covariance_ells: _Numbers = None
+    covariance_k_edges: _Numbers = None
+    covariance_s_edges: _Numbers = None
+    n_mocks: Annotated[int | None, whole(2)] = None
+    correction: Annotated[str | None, one_of("hartlap", "sellentin-heavens")] = None
 
-    cache: Any = True
-    blas_threads: int | None = 1
+    cache: Annotated[Any, instance_of(bool | str | os.PathLike, "a folder or false")] = True
+    blas_threads: Annotated[int | None, whole(1)] = 1
 
     @classmethod
     def names(cls) -> list[str]:
-        return [field.name for field in fields(cls)]
+        return [field.name for field in fields(cls) if field.name not in cls.foreign]
 
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any]) -> Self:
@@ -119,7 +122,7 @@ class Options:
     def other_name_for(cls, name: str) -> str | None:
         """Our option for what other likelihoods call `name`, if they call it something else."""
         word = re.sub(r"[^a-z0-9]", "", str(name).lower())
-        letters = "k" if cls.variable == "k" else "ksr"
+        letters = "ksr" if cls.is_xi else "k"
         is_cut = re.fullmatch(rf"[{letters}](min|max|lim|range|cut)", word)
         own = f"{cls.variable}_range" if is_cut else _OTHER_NAMES.get(word)
         return None if own == name else own
@@ -127,27 +130,46 @@ class Options:
     @classmethod
     def no_such_option(cls, name: str) -> InputError:
         """The error for a name that is not an option, with the one that was probably meant."""
+        if name in cls.foreign:
+            return InputError(f"A {cls.measured} has no option `{name}`: {cls.foreign[name]}.")
         close = difflib.get_close_matches(str(name), cls.names(), n=1)
         meant = cls.other_name_for(name) or next(iter(close), None)
         hint = f" Did you mean `{meant}`?" if meant else ""
         if meant == f"{cls.variable}_range":
             hint += f" It takes [{cls.variable}_min, {cls.variable}_max]."
-        if name in ("s_range", "s_edges"):
-            hint += " For a correlation function, use covdisc_like.CorrelationFunction."
         return InputError(f"There is no option `{name}`.{hint}")
 
-    def default_priors(self, priors: Mapping[str, Parameter]) -> Mapping[str, Parameter]:
-        """What a sampler starts from, given the model's own `priors` by sampler name."""
-        return priors
-
     def read_sample(self) -> Sample:
-        return read_sample(
-            k_range=self.k_range,
-            subtract_shot_noise=self.subtract_shot_noise,
-            normalisation=self.normalisation,
-            rescaled=self.rescaled,
-            **self._sample_arguments(),
+        """All that is known of the measurement."""
+        data_edges, matrix_edges = self.edges_options
+        sample = self._read_data(
+            data=self.data,
+            window=self.window,
+            bins=self.bins(data_edges),
+            rebin=self.rebin,
+            ells=self.data_ells,
+            mu_edges=self.mu_edges,
+            names=self.data_columns,
+            shot_noise=self.shot_noise,
+            volume=self.volume,
+            approximate_window=self.approximate_window,
+            one_shape=self.is_analytic and self.covariance == "one-shape",
+            equations=self.equations,
+            cache=self.cache,
         )
+        if self.is_analytic:
+            return sample
+        from covdisc_like.sample.matrix_file import read_matrix_file  # slow to import
+
+        file = read_matrix_file(
+            self.covariance,
+            ells=self.covariance_ells,
+            bins=self.bins(matrix_edges),
+            options=("covariance_ells", matrix_edges),
+            what=f"`covariance` (one of {', '.join(ANALYTIC_COVARIANCES)}, or a file)",
+        )
+        file = replace(file, n_mocks=self.n_mocks, correction=self.correction)
+        return replace(sample, given_covariance=file)
 
     def bins(self, name: str) -> Bins | None:
         """The bins that one of the `edges_options` states."""
@@ -156,12 +178,9 @@ class Options:
             return None if numbers is None else Bins.parse(numbers)
 
     @property
-    def model_class(self) -> type[Model] | None:
-        """None for an external model."""
-        try:
-            return None if self.model == "external" else model_class(self.model)
-        except InputError as error:
-            raise InputError(f"`model`: {error} Or use `external`.") from None
+    def model_class(self) -> type[Model]:
+        with naming("`model`"):
+            return model_class(self.model)
 
     @property
     def edges_options(self) -> tuple[str, str]:
@@ -169,9 +188,10 @@ class Options:
         return f"{self.variable}_edges", f"covariance_{self.variable}_edges"
 
     @property
-    def wedge_ell_max(self) -> int:
-        """The default `ell_max` for wedges."""
-        return WEDGE_ELL_MAX
+    def conventions(self) -> EstimatorConventions | None:
+        """None if they are left at their defaults."""
+        given = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
+        return None if given == EstimatorConventions() else given
 
     @property
     def is_analytic(self) -> bool:
@@ -183,97 +203,24 @@ class Options:
 
     @property
     def stored_connected(self) -> Any:
-        """The file that `connected` names, or None."""
+        """The file or the value that `connected` holds, or None."""
         return split_connected(self.connected)[1]
 
     def __post_init__(self) -> None:
-        self._accept_spellings()
-        self._check_values()
+        for field in fields(self):
+            value = getattr(self, field.name)
+            is_left_out = value is None and (field.default is None or field.name == "blas_threads")
+            for rule in () if is_left_out else getattr(field.type, "__metadata__", ()):
+                object.__setattr__(self, field.name, rule.checked(field.name, value))
+        for name, words in (("covariance", ANALYTIC_COVARIANCES), ("model", ("external",))):
+            value = getattr(self, name)  # a word may be in capitals, unless it is a file's name
+            if isinstance(value, str) and value.lower() in words and not os.path.isfile(value):  # noqa: PTH113
+                object.__setattr__(self, name, value.lower())
         self._check_combinations()
 
-    def _sample_arguments(self) -> dict[str, Any]:
-        """Those that `read_sample` and `read_xi_sample` share."""
-        return {
-            "data": self.data,
-            "window": self.window,
-            "bins": self.bins(self.edges_options[0]),
-            "rebin": self.rebin,
-            "ells": self.data_ells,
-            "mu_edges": self.mu_edges,
-            "names": self.data_columns,
-            "shot_noise": self.shot_noise,
-            "volume": self.volume,
-            "approximate_window": self.approximate_window,
-            "one_shape": self.covariance == "one-shape",
-            "equations": self.equations,
-            "cache": self.cache,
-        }
-
-    def _accept_spellings(self) -> None:
-        """Numbers, true and false may be in quotes, and a choice may be in capitals."""
-        plain = (*_POSITIVE, *_NOT_NEGATIVE, *_INTEGERS, *_OPTIONAL_INTEGERS, *_SWITCHES)
-        lists = (*_NUMBER_LISTS, *self.edges_options)
-        for name in (*plain, *lists, "subtract_shot_noise", "rescaled", "trispectrum"):
-            object.__setattr__(self, name, unquoted(getattr(self, name)))
-        keywords = {**_CHOICES, "covariance": ANALYTIC_COVARIANCES, "model": ("external",)}
-        for name, choices in keywords.items():
-            value = getattr(self, name)
-            is_file = name == "covariance" and os.path.exists(str(value))  # noqa: PTH110
-            if isinstance(value, str) and value.lower() in choices and not is_file:
-                object.__setattr__(self, name, value.lower())
-
-    def _check_values(self) -> None:
-        for name, choices in _CHOICES.items():
-            listed = ", ".join(choice for choice in choices if choice)
-            self._require(name, getattr(self, name) in choices, f"one of {listed}")
-        for name in _POSITIVE + _NOT_NEGATIVE:
-            value = getattr(self, name)
-            allow_zero = name in _NOT_NEGATIVE
-            valid = value is None or (
-                is_number(value) and (value >= 0 if allow_zero else value > 0)
-            )
-            self._require(name, valid, "a number, 0 or more" if allow_zero else "a positive number")
-        for name, least in (_INTEGERS | _OPTIONAL_INTEGERS).items():
-            value = getattr(self, name)
-            if value is not None or name in _INTEGERS:
-                valid = is_number(value) and value == int(value) and value >= least
-                self._require(name, valid, f"a whole number, {least} or more")
-                object.__setattr__(self, name, int(value))
-        for name in _SWITCHES:
-            self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        self._check_lists()
-        subtract, settings = self.subtract_shot_noise, self.model_options
-        self._require("subtract_shot_noise", isinstance(subtract, bool | None), "true or false")
-        factor = self.rescaled
-        valid = isinstance(factor, bool | None) or (is_number(factor) and factor > 0)
-        self._require("rescaled", valid, "true, false or a positive factor")
-        valid = isinstance(self.trispectrum, bool) or self.trispectrum == "damped"
-        self._require("trispectrum", valid, "true, false or damped")
-        self._require("model_options", isinstance(settings, Mapping | None), "a mapping")
-        for name in ("prefix", "template_prefix"):
-            value = getattr(self, name)
-            valid = isinstance(value, str) and re.fullmatch(r"([A-Za-z]\w*)?", value) is not None
-            self._require(name, valid, "a letter followed by letters, digits and underscores")
-        self._require("model", isinstance(self.model, str), "the name of a model")
-        self._require(
-            "cache", isinstance(self.cache, bool | str | os.PathLike), "a folder or false"
-        )
-        self._require(
-            "covariance",
-            isinstance(self.covariance, str | os.PathLike),
-            f"one of {', '.join(ANALYTIC_COVARIANCES)}, or a file",
-        )
-
-    def _check_lists(self) -> None:
-        for name in (*_NUMBER_LISTS, *self.edges_options, "data_columns"):
-            value = getattr(self, name)
-            self._require(name, value is None or np.ndim(np.array(value, object)) == 1, "a list")
-        if self.data_ells is not None:
-            valid = all(is_number(ell) and ell % 1 == 0 for ell in self.data_ells)
-            self._require("data_ells", valid, "a list of multipoles, such as [0, 2, 4]")
-        if self.data_columns is not None:
-            valid = all(isinstance(column, str) for column in self.data_columns)
-            self._require("data_columns", valid, "a list of names, such as [k, P0, P2]")
+    def _read_data(self, **shared: Any) -> Sample:
+        names = ("k_range", "subtract_shot_noise", "normalisation", "rescaled", "window_matrix")
+        return read_sample(**shared, **{name: getattr(self, name) for name in names})
 
     def _check_combinations(self) -> None:
         if self.data is None:
@@ -315,13 +262,14 @@ class Options:
             raise InputError("`draw_marginalised` needs `marginalise`.")
 
     def _check_connected(self) -> None:
-        if self.scale_connected and (self.stored_connected is None or not self.is_analytic):
+        stored = self.stored_connected
+        if self.scale_connected and (stored is None or is_array(stored) or not self.is_analytic):
             raise InputError(
                 "`scale_connected` needs `connected` to name a file, and an analytic covariance."
             )
-        conventions = EstimatorConventions(self.shot_noise_from, self.normalisation_from)
-        if not split_connected(self.connected)[0]:
-            if self.trispectrum or conventions != EstimatorConventions():
+        conventions = self.conventions
+        if not self.has_analytic_connected:
+            if self.trispectrum or conventions:
                 raise InputError(
                     "`shot_noise_from`, `normalisation_from` and `trispectrum` need "
                     "`connected: analytic`."
@@ -334,15 +282,49 @@ class Options:
         elif self.z is None:
             raise InputError("`connected: analytic` needs `z`, for the linear spectrum.")
 
-    def _require(self, name: str, valid: bool, expected: str) -> None:
-        if not valid:
-            raise InputError(f"`{name}` must be {expected}, but is {getattr(self, name)!r}.")
+
+class XiOptions(Options):
+    """The same options, as the correlation function's likelihood takes them."""
+
+    measured, variable, is_xi = "correlation function", "s", True
+    foreign: ClassVar[Mapping[str, str]] = {
+        **{
+            name: f"use `{name.replace('k_', 's_')}`"
+            for name in ("k_range", "k_edges", "covariance_k_edges")
+        },
+        **dict.fromkeys(
+            ("window_matrix", "normalisation", "rescaled"),
+            "the Landy-Szalay ratio divides out the window and its normalisation",
+        ),
+        **dict.fromkeys(
+            ("shot_noise_from", "normalisation_from", "trispectrum"),
+            "its connected part has the conventions of pair counts",
+        ),
+        "subtract_shot_noise": "pair counts hold no shot noise",
+        "scale_connected": "it does not measure the monopole of the power at high k",
+    }
+
+    def _read_data(self, **shared: Any) -> Sample:
+        return read_xi_sample(**shared, s_range=self.s_range, area_factor=self.area_factor)
+
+    def _check_connected(self) -> None:
+        super()._check_connected()
+        is_set = self.area_factor != 1 or self.covariance_k_max or self.connected is not None
+        if is_set and not self.is_analytic:
+            raise InputError(
+                "`area_factor`, `covariance_k_max` and `connected` go with an analytic covariance."
+            )
+        if self.has_analytic_connected and self.stored_connected is not None:
+            raise InputError("For a correlation function, `connected` is analytic or a file.")
+        if self.connected is not None and self.window is None:
+            raise InputError("The `connected` part of a correlation function needs a `window`.")
 
 
 def split_connected(option: Any) -> tuple[bool, Any]:
-    """Whether the option `connected` asks for the analytic part, and the file that it names."""
-    entries = option if isinstance(option, list | tuple) else [] if option is None else [option]
-    files = [entry for entry in entries if entry != ANALYTIC]
-    if len(files) > 1:
+    """Whether the option `connected` asks for the analytic part, and what else it holds."""
+    is_several = isinstance(option, list | tuple) and not is_array(option)
+    entries = option if is_several else [] if option is None else [option]
+    others = [entry for entry in entries if not (isinstance(entry, str) and entry == "analytic")]
+    if len(others) > 1:
         raise InputError(f"`connected` takes analytic, a file, or both; but is {option!r}.")
-    return len(files) < len(entries), files[0] if files else None
+    return len(others) < len(entries), others[0] if others else None

@@ -99,6 +99,14 @@ class Model(ABC):
         self.ells = ells
 
     @classmethod
+    def last_k(cls, settings: Mapping[str, Any]) -> float:
+        """`k_limit`, unless the `model_options` change it.
+
+        :meta private:
+        """
+        return cls.k_limit
+
+    @classmethod
     def nuisance_parameters(cls, settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
         """The model's own parameters. Unless a subclass says otherwise, they are `parameters`.
 
@@ -222,6 +230,15 @@ class Model(ABC):
                 "no parameter b1. Give it the method linear_bias(params)."
             )
         return params["b1"]
+
+    def linear_coefficients(
+        self, params: Mapping[str, float], names: Sequence[str]
+    ) -> Array | None:
+        """For a `project` that returns a basis (term, ell × k): what takes it to `linear_terms`.
+
+        :meta private:
+        """
+        return None
 
     def linear_terms(
         self, projected: Any, params: Mapping[str, float], names: Sequence[str]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +10,17 @@ from covdisc_like.data.layout import POWER, XI, Layout
 from covdisc_like.errors import InputError
 from covdisc_like.io.covariances import StoredCovariance, read_covariance
 from covdisc_like.io.files import container, naming
+from covdisc_like.io.in_memory import as_file
 from covdisc_like.io.mocks import read_mocks
-from covdisc_like.io.paths import PathLike, resolve_path, resolve_paths
+from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.text.table import read_table
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.points import Points
 
 _QUANTITIES = {
-    "power-multipoles": POWER,
-    "power-wedges": POWER,
-    "diagonal": POWER,
-    "double-bessel": POWER,
-    "xi-multipoles": XI,
-    "xi-wedges": XI,
+    **dict.fromkeys(("power-multipoles", "power-wedges", "diagonal", "double-bessel"), POWER),
+    **dict.fromkeys(("xi-multipoles", "xi-wedges"), XI),
 }
 _HIGHEST_K = 20.0  # bins that reach further are separations
 # Variances fall from bin to bin, so a rise by this factor marks the next multipole or wedge.
@@ -38,6 +36,7 @@ class MatrixFile:
 
     `points` is set if the header labels every row. Otherwise `ells`, `bins` and `n_bins` hold
     all that is known, and `options` names the two options by which a user states the first two.
+    The noise of `n_mocks` mocks calls for a `correction` in a likelihood.
     """
 
     source: str
@@ -50,6 +49,7 @@ class MatrixFile:
     bins: Bins | None = None
     n_bins: int | None = None
     n_mocks: int | None = None
+    correction: str | None = None
 
     def shown_starts(self) -> list[int]:
         """The first rows of the later blocks, if the variances start afresh at even steps."""
@@ -63,15 +63,17 @@ class MatrixFile:
 
 
 def read_matrix_file(
-    path: PathLike,
+    given: Any,
     *,
     ells: Sequence[int] | None = None,
     bins: Bins | None = None,
     options: tuple[str, str] = ("ells", "bins"),
     what: str = "The covariance",
 ) -> MatrixFile:
-    """Read a covariance. `ells` and `bins` state the layout of one that has no header."""
-    source = resolve_path(path, what=what)
+    """From a file or a value. `ells` and `bins` state the layout of one that has no header."""
+    if isinstance(given, StoredCovariance):
+        return _described(what, given, ells, bins, options)
+    source = as_file(given, what=what, is_matrix=True)
     stored = read_covariance(source)
     file = _described(str(source), stored, ells, bins, options)
     if stored.listed_rows is not None and container(source) == "text":
@@ -102,57 +104,27 @@ def matrix_of_mocks(
         mocks = read_mocks(files, bins=bins or data_bins, rebin=rebin)
         source, bins = f"{files[0]} and the other mocks", None
     stored = StoredCovariance(mocks.covariance, mocks.bins, mocks.ells)
-    return _described(source, stored, ells, bins, options, n_bins=mocks.n_bins, n_mocks=len(mocks))
+    file = _described(source, stored, ells, bins, options)
+    return replace(file, n_bins=mocks.n_bins, n_mocks=len(mocks))
 
 
 def _described(
-    source: str,
-    stored: StoredCovariance,
-    ells: Sequence[int] | None,
-    bins: Bins | None,
-    options: tuple[str, str],
-    *,
-    n_bins: int | None = None,
-    n_mocks: int | None = None,
+    source: str, stored: StoredCovariance, ells: Any, bins: Bins | None, options: tuple[str, str]
 ) -> MatrixFile:
     if ells is not None:
         if not len(ells) or len(set(ells)) < len(ells) or not set(ells) <= set(range(99)):
             raise InputError(f"`{options[0]}` must list multipoles such as 0, 2, 4, not {ells}.")
         ells = tuple(map(int, ells))
-    _check_against_header(source, stored, ells, bins, options)
-    statistic = stored.statistic
-    quantity = None if statistic is None else _QUANTITIES.get(statistic, statistic)
-    points = stored.points
-    if quantity not in (None, POWER, XI) and stored.bins is not None:
-        points = Points.grid(range(len(stored.matrix) // len(stored.bins)), stored.bins)
-    bins = stored.bins or bins
-    return MatrixFile(
-        source,
-        stored.matrix,
-        options,
-        points=points,
-        quantity=quantity,
-        mu_edges=stored.mu_edges,
-        ells=stored.ells or ells,
-        bins=bins,
-        n_bins=n_bins,
-        n_mocks=n_mocks,
-    )
-
-
-def _check_against_header(
-    source: str,
-    stored: StoredCovariance,
-    ells: tuple[int, ...] | None,
-    bins: Bins | None,
-    options: tuple[str, str],
-) -> None:
     listed = stored.listed_rows is not None
     other_ells = ells is not None and (listed or stored.ells not in (None, ells))
     other_bins = bins is not None and (listed or not same_bins(stored.bins or bins, bins))
-    for option, differs in zip(options, (other_ells, other_bins), strict=True):
-        if differs:
-            raise InputError(f"{source} states another layout than `{option}`. Remove the option.")
+    for option in np.compress([other_ells, other_bins], options):
+        raise InputError(f"{source} states another layout than `{option}`. Remove the option.")
+    points, quantity = stored.points, _QUANTITIES.get(stored.statistic or "", stored.statistic)
+    if quantity not in (None, POWER, XI) and stored.bins is not None:
+        points = Points.grid(range(len(stored.matrix) // len(stored.bins)), stored.bins)
+    ells, bins = stored.ells or ells, stored.bins or bins
+    return MatrixFile(source, stored.matrix, options, points, quantity, stored.mu_edges, ells, bins)
 
 
 def same_bins(first: Bins, second: Bins) -> bool:
@@ -174,8 +146,8 @@ def layout_of(
     quantity = next((file.quantity for file in files if file.quantity), None)
     quantity = quantity or (XI if bins.upper[-1] > _HIGHEST_K else POWER)
     if quantity not in (POWER, XI):
-        blocks = tuple(np.unique(labelled[0].component).tolist()) if labelled else (0,)
-        return Layout(blocks, bins, np.full((len(blocks), len(bins)), True), quantity=quantity)
+        blocks = np.unique(labelled[0].component).tolist() if labelled else [0]
+        return Layout.of_blocks(blocks, bins, quantity)
     stated = (mu_edges, *(file.mu_edges for file in files))
     edges = next((each for each in stated if each is not None), None)
     if ells is None and labelled:
@@ -190,9 +162,8 @@ def _row_by_row(files: Sequence[MatrixFile]) -> Layout:
         raise InputError("No file states the bins. Give `k_edges` or `data`.")
     (size,) = sizes
     n_bins = next(iter(files[0].shown_starts()), size)
-    used = np.full((size // n_bins, n_bins), True)
     bins = Bins.from_edges(np.arange(n_bins + 1) + 0.5)
-    return Layout(tuple(range(len(used))), bins, used, quantity="rows")
+    return Layout.of_blocks(range(size // n_bins), bins, "rows")
 
 
 def _bins_of(file: MatrixFile) -> Bins | None:

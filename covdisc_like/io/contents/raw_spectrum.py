@@ -1,8 +1,9 @@
 """A spectrum as its file holds it, before its bins are settled."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from covdisc_like.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class SpectrumOptions:
-    """What the user says of a spectrum's columns: these options of `read_measurement`."""
+    """What the user says of a spectrum's columns: these options of `read_measurement`.
+
+    `is_part` marks one of several files, each of which is expected to hold one multipole or wedge.
+    """
 
     ells: Sequence[int] | None = None
     mu_edges: Array | None = None
     names: Sequence[str] | None = None
     quantity: str = POWER
+    is_part: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +54,20 @@ class RawSpectrum:
     noise_in_values: Array | None = None
     remarks: Mapping[int, str] = field(default_factory=dict)
     quantity: str = POWER
+    shot_noise_from: str | float | None = None
+    normalisation_from: str | float | None = None
 
     @property
     def variable(self) -> str:
         return variable_of(self.quantity)
+
+    def implying(self, shot_noise_from: str | None, normalisation_from: str | float | None) -> Self:
+        """With the conventions of the code that wrote the file, unless the file states others."""
+        implied = {"shot_noise_from": shot_noise_from, "normalisation_from": normalisation_from}
+        unstated: dict[str, Any] = {
+            name: source for name, source in implied.items() if getattr(self, name) is None
+        }
+        return replace(self, **unstated)
 
     def error(self, row: int, cause: str, *, component: int = 0) -> InputError:
         if self.line_numbers is None:
