@@ -1,7 +1,7 @@
 """The few broad bands of the spectrum whose covariance is measured from the galaxies."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,9 @@ _START, _FIRST_PEAK = 0.03, 0.06
 # The connected part is smooth over this range of k.
 _SPACING = 0.06
 _MOST_PEAKS = 8
+
+# The shells of k, in h/Mpc, that hold the modes longer than a survey. Each is 5% wide.
+SUPER_SAMPLE_SHELLS = Bins.from_edges(np.geomspace(5e-5, 0.1, 156))
 
 # The nodes of `Bands.gaussian`: their spacing in k, and their number in p and in each angle.
 _K_STEP, _P_NODES, _ANGLE_NODES = 0.004, 4, 8
@@ -52,8 +55,8 @@ class Bands:
         heights = self.shares * (2 * np.pi) ** 3 / self.bins.volumes()
         return heights[:, index] * inside
 
-    def gaussian(self, power: Power, sums: SurveySums, shell: Sequence[float] = (0, 0)) -> Array:
-        """The Gaussian covariance of the bands' local power, averaged over a `shell` of modes p.
+    def gaussian(self, power: Power, sums: SurveySums, least: float = 0, most: float = 0) -> Array:
+        """The Gaussian covariance of the bands' local power, for modes p from `least` to `most`.
 
         With g = (2ℓ+1) L_ℓ h and k' = k + p, it is the symmetric part of
 
@@ -74,8 +77,8 @@ class Bands:
         weight = np.einsum("k,m,c->kmc", measure, mu_weights, weights / 2)[..., None] / _ANGLE_NODES
         p_mu = mu * cosine + np.sqrt((1 - mu**2) * (1 - cosine**2)) * np.cos(azimuth)
         lengths, length_weights = np.zeros((1, 1)), np.ones((1, 1))
-        if shell[1] > 0:
-            lengths, length_weights = Bins.from_edges(shell).quadrature(_P_NODES)
+        if most > 0:
+            lengths, length_weights = Bins.from_edges([least, most]).quadrature(_P_NODES)
 
         j44 = sums.overlap[SIGNAL]
         j34, j24 = sums.poisson[SIGNAL, [SIGNAL, SELF_PAIRS]]
@@ -124,6 +127,9 @@ class BandStatistics:
         The least and the greatest p, in h/Mpc.
     modes : ()
         How many independent long modes fit into the survey.
+    super_sample : (shell, 4, 4)
+        Times P_L in the `SUPER_SAMPLE_SHELLS`, this sums to the covariance of the survey's means of
+        the linear δ and L_2(ν) δ: two with the weight of the power, then two with that of the count.
     edges : (2, bin)
         The bins from which the bands were made.
     """
@@ -131,6 +137,7 @@ class BandStatistics:
     moments: Array
     shell: Array
     modes: Array
+    super_sample: Array
     edges: Array
 
     def arrays(self) -> dict[str, Array]:
@@ -155,4 +162,4 @@ class BandStatistics:
                     "their connected parts cannot be averaged. Measure them again, all alike."
                 )
         moments = np.concatenate([each.moments for each in (first, *others)])
-        return cls(moments, first.shell, first.modes, first.edges)
+        return replace(first, moments=moments)

@@ -8,26 +8,27 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from covdisc_like.connected.analytic import AnalyticConnected
-from covdisc_like.connected.bands import Bands, BandStatistics
+from covdisc_like.connected.bands import SUPER_SAMPLE_SHELLS, Bands, BandStatistics
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.positive import positive_total
-from covdisc_like.connected.shrinkage import cross_validated, matrix_power
+from covdisc_like.connected.shrinkage import cross_validated, jackknife, matrix_power
 from covdisc_like.connected.smooth_power import smooth_power
 from covdisc_like.connected.survey_sums import (
     NUMBER,
     SIGNAL,
     PeriodicBox,
     SurveySums,
-    long_mode_covariance,
 )
 from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.covariance.low_rank import ConnectedCovariance
+from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.numerics.power import Power
 from covdisc_like.window.window import Window
 
@@ -39,6 +40,8 @@ _FEW_MODES = 40
 _MOSTLY_MEASURED = 0.9
 # Directions in which the part changes the variance by less than this share are not stored.
 _NEGLIGIBLE = 1e-3
+# Nor does it take more than this share of any variance, whatever its noise says.
+_MOST_TAKEN = 0.5
 # Where the monopole is close to linear theory, in h/Mpc.
 _LINEAR_RANGE = (0.02, 0.08)
 _LEAST_BIAS = 0.2
@@ -75,11 +78,11 @@ def measured_connected(
     The spectrum (ell, bin) has the realised shot noise subtracted. `linear` and `growth_rate` serve
     only for the modes longer than the survey, and for the analytic part.
     """
-    model = SurveyModel(survey, bins, ells, linear, growth_rate, conventions, cache)
+    model = MeasuringModel(survey, bins, ells, linear, growth_rate, conventions, cache)
     return model(statistics, spectrum)
 
 
-class SurveyModel:
+class MeasuringModel:
     """All that `measured_connected` needs of the survey alone, to be called for many catalogues."""
 
     def __init__(
@@ -92,22 +95,23 @@ class SurveyModel:
         conventions: EstimatorConventions | None = None,
         cache: CacheFolder = True,
     ) -> None:
-        self._bands = bands = Bands(bins, ells)
+        self._bands, ells = Bands(bins, ells), checked_ells(ells)
         self._linear, self._f, self._cache = linear, growth_rate, cache
-        conventions = conventions or EstimatorConventions()
         self._window = survey if isinstance(survey, Window) else None
+        conventions = conventions or EstimatorConventions()
         self._count_powers = conventions.normalisation_powers(periodic=self._window is None)
-        angles = {"ells": bands.ells, "power_ells": bands.ells}
+        self._analytic = AnalyticConnected(
+            survey, bins, linear, ells=ells, conventions=conventions, cache=cache
+        )
+        self.disconnected: CovarianceKernel
         if isinstance(survey, PeriodicBox):
-            self._sums, self._long_modes = SurveySums.of_box(survey), np.zeros((6, 6))
-            self.disconnected = DiagonalCovariance(survey.volume, survey.shot_noise, bins, **angles)
+            self._sums = SurveySums.of_box(survey)
+            self.disconnected = DiagonalCovariance(*survey, bins, ells=ells, power_ells=ells)
         else:
             self._sums = SurveySums.of_window(survey)
-            self._long_modes = long_mode_covariance(survey, linear, cache=cache).sum(axis=2)
-            self.disconnected = MultipoleCovariance(survey, bins, **angles, cache=cache)
-        self._analytic = AnalyticConnected(
-            survey, bins, linear, ells=bands.ells, conventions=conventions, cache=cache
-        )
+            self.disconnected = MultipoleCovariance(
+                survey, bins, ells=ells, power_ells=ells, cache=cache
+            )
 
     def __call__(self, statistics: BandStatistics, spectrum: Array) -> MeasuredConnected:
         bands, bins = self._bands, self._bands.bins
@@ -115,97 +119,127 @@ class SurveyModel:
         same_bins = np.array_equal(statistics.edges, [bins.lower, bins.upper])
         if not same_bins or statistics.moments.shape[-1] != len(bands) + 2:
             raise InputError("The local power was measured for other bins or multipoles.")
-        power = self.smooth_power(spectrum)
+        power = self.smooth_power(spectrum, catalogues=len(statistics.moments))
         disconnected = self.disconnected(power)
         total = self.analytic_total(power, disconnected)
 
-        weight = float(statistics.modes**2 / (statistics.modes**2 + _FEW_MODES**2))
-        weight *= len(bands) > 0
-        uncertainty = None
-        if weight > 0.01:
+        modes = float(statistics.modes) if len(bands) else 0.0
+        weight, uncertainty = modes**2 / (modes**2 + _FEW_MODES**2), None
+        if weight > _NEGLIGIBLE:
             to_bands = bands.from_bins
-            expected = to_bands @ total @ to_bands.T
-            samples = self.band_samples(statistics, power, spectrum, disconnected)
+            band_power, expected = to_bands @ spectrum.ravel(), to_bands @ total @ to_bands.T
+            samples = self._band_covariances(statistics, power, band_power, disconnected)
             change = weight * (cross_validated(samples, expected) - expected)
             # Of all matrices that give the bands this covariance, the nearest in KL divergence.
             gain = np.linalg.solve(expected, to_bands @ total).T
             total = total + gain @ change @ gain.T
-            amplitude = np.linalg.solve(expected + change, to_bands @ spectrum.ravel())
-            variances = samples @ amplitude @ amplitude
-            uncertainty = float(
-                np.std(variances, ddof=1) / np.sqrt(len(variances)) / variances.mean() / 2
-            )
+            all_modes = modes * len(statistics.moments)
+            uncertainty = _uncertainty(samples, expected + change, band_power, all_modes)
 
         factors, negative = _signed_factors(total - disconnected, disconnected)
         part = ConnectedCovariance(
             bins,
             bands.ells,
             factors.reshape(len(factors), *spectrum.shape),
-            np.maximum(power(bins.centres)[0], 0.01 * self._sums.shot_noise),
+            np.abs(power(bins.centres)[0]),
             negative=negative,
             uncertainty=uncertainty,
         )
-        summary = f"{uncertainty}"
+        summary = self._summary(statistics, weight, uncertainty)
         return MeasuredConnected(part, power, disconnected + part.matrix, weight, summary)
 
-    def smooth_power(self, spectrum: Array) -> Power:
-        bands, shot_noise = self._bands, self._sums.shot_noise
+    def smooth_power(self, spectrum: Array, *, catalogues: int = 1) -> Power:
         return smooth_power(
             spectrum,
-            bands.bins,
-            bands.ells,
+            self._bands.bins,
+            self._bands.ells,
             self._window,
             self._linear,
-            shot_noise=shot_noise,
+            shot_noise=self._sums.shot_noise,
+            volume=catalogues / self._sums.overlap[SIGNAL],
             cache=self._cache,
         )
 
     def analytic_total(self, power: Power, disconnected: Array) -> Array:
-        return positive_total(disconnected, self._analytic(b1=self._b1(power), growth_rate=self._f))
+        """The total with the analytic part, which stands wherever the bands say nothing."""
+        connected = self._analytic(b1=self._b1(power), growth_rate=self._f)
+        return positive_total(disconnected, connected, warn=False)
 
-    def band_samples(
-        self, statistics: BandStatistics, power: Power, spectrum: Array, disconnected: Array
+    def _band_covariances(
+        self, statistics: BandStatistics, power: Power, band_power: Array, disconnected: Array
     ) -> Array:
-        """The covariance Q of the bands as each region gives it, with shape (region, band, band)."""
-        bands, size = self._bands, len(self._bands)
-        moments = statistics.moments.reshape(-1, size + 2, size + 2)
-        mean = moments.mean(axis=0)
-        responses = np.linalg.solve(mean[size:, size:], mean[size:, :size]).T
-        to_residuals = np.c_[np.eye(size), -responses]
-        residuals = to_residuals @ moments @ to_residuals.T
-
-        exact = bands.from_bins @ disconnected @ bands.from_bins.T
-        at_zero = bands.gaussian(power, self._sums)
-        inverse_root = matrix_power(at_zero, -0.5)
-        edges = (
-            matrix_power(at_zero, 0.5)
-            @ matrix_power(inverse_root @ exact @ inverse_root, 0.5)
-            @ inverse_root
-        )
-        at_long_modes = edges @ bands.gaussian(power, self._sums, statistics.shell) @ edges.T
-
-        band_power = bands.from_bins @ spectrum.ravel()
+        """Independent estimates of the bands' covariance, with shape (estimate, band, band)."""
+        size = len(self._bands)
+        gaussian_change = self._gaussian_change(statistics, power, disconnected)
+        survey_means = self._survey_means(statistics, power)
         by_signal, by_number = np.outer(self._count_powers, band_power)
-        rows = np.array([responses[:, 0] - by_signal, responses[:, 1], -by_number])
-        return residuals + exact - at_long_modes + rows.T @ self._mean_densities(power) @ rows
 
-    def _mean_densities(self, power: Power) -> Array:
+        def estimate(moments: Array) -> Array:
+            # Take out what the local power owes to the local density and tide.
+            responses = np.linalg.lstsq(moments[size:, size:], moments[size:, :size])[0]
+            residual = moments[:size, :size] - moments[:size, size:] @ responses
+            # Put back the survey's own, and what its counts do to the normalisation.
+            rows = np.array([responses[0] - by_signal, responses[1], -by_number])
+            return residual + gaussian_change + rows.T @ survey_means @ rows
+
+        return jackknife(estimate, statistics.moments.reshape(-1, size + 2, size + 2))
+
+    def _gaussian_change(
+        self, statistics: BandStatistics, power: Power, disconnected: Array
+    ) -> Array:
+        """The bands' Gaussian covariance, less that of their local power at the long modes.
+
+        The local form knows no edges or holes, so it is scaled to be exact at p = 0.
+        """
+        bands = self._bands
+        exact = bands.from_bins @ disconnected @ bands.from_bins.T
+        local = bands.gaussian(power, self._sums)
+        root, inverse_root = matrix_power(local, 0.5), matrix_power(local, -0.5)
+        scale = root @ matrix_power(inverse_root @ exact @ inverse_root, 0.5) @ inverse_root
+        return exact - scale @ bands.gaussian(power, self._sums, *statistics.shell) @ scale.T
+
+    def _survey_means(self, statistics: BandStatistics, power: Power) -> Array:
         """The covariance of the survey's means of d and of L_2 d, and of its number of galaxies."""
-        b1, f = self._b1(power), self._f
-        # Each is a sum of δ and ν²δ over a window. No band responds to the L_4(ν) in L_2 d.
-        terms = np.zeros((3, 3, 2))
-        terms[0, SIGNAL] = terms[2, NUMBER] = b1, f
-        terms[1, SIGNAL] = -b1 / 2 - 9 * f / 70, 3 * b1 / 2 + 11 * f / 14
-        terms = terms.reshape(3, -1)
-        counts = [SIGNAL, SIGNAL, NUMBER]
-        poisson = self._sums.poisson[np.ix_(counts, counts)] * [[1, 0, 1], [0, 1 / 5, 0], [1, 0, 1]]
-        return terms @ self._long_modes @ terms.T + poisson
+        linear = np.tensordot(self._linear(SUPER_SAMPLE_SHELLS.centres), statistics.super_sample, 1)
+        # In linear theory d = (d0 + d2 L_2) δ. No band responds to the L_4 that L_2 d has too.
+        d0, d2 = self._b1(power) + self._f / 3, 2 * self._f / 3
+        terms = np.array([[d0, d2, 0, 0], [d2 / 5, d0 + 2 * d2 / 7, 0, 0], [0, 0, d0, d2]])
+        counts, mean_products = [SIGNAL, SIGNAL, NUMBER], [[1, 0, 1], [0, 1 / 5, 0], [1, 0, 1]]
+        return terms @ linear @ terms.T + self._sums.poisson[np.ix_(counts, counts)] * mean_products
 
     def _b1(self, power: Power) -> float:
-        k, f = np.linspace(*_LINEAR_RANGE, 15), self._f
-        boost = power(k)[0].sum() / self._linear(k).sum()
+        k = np.linspace(*_LINEAR_RANGE, 15)
+        boost, f = power(k)[0].sum() / self._linear(k).sum(), self._f
         # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5, which is (b1 + f / 3)² + 4 f² / 45.
         return max(float(np.sqrt(max(boost - 4 * f**2 / 45, 0.0))) - f / 3, _LEAST_BIAS)
+
+    def _summary(self, statistics: BandStatistics, weight: float, uncertainty: float | None) -> str:
+        if not len(self._bands):
+            return "The connected part is the analytic one: at such low k it hardly matters."
+        count = len(statistics.moments)
+        if weight < _MOSTLY_MEASURED:
+            summary = (
+                f"The survey is too small to measure its connected part: it holds only "
+                f"{statistics.modes:.0f} independent modes from k = {statistics.shell[0]:g} to "
+                f"{statistics.shell[1]:g}. The analytic part stands in with a weight of "
+                f"{1 - weight:.0%}, so errors on amplitudes may be too small. Check them with mocks."
+            )
+            log.warning(summary)
+            return summary
+        return (
+            f"The connected part was measured from {count} catalogue{'s' * (count > 1)}. Its noise "
+            f"makes the error on an amplitude uncertain by {uncertainty:.1%}."
+        )
+
+
+def _uncertainty(samples: Array, covariance: Array, band_power: Array, modes: float) -> float:
+    """The relative noise of the error on an overall amplitude, from the regions' scatter.
+
+    Regions that are thinner than a long mode scatter too little, so a Gaussian field sets a floor.
+    """
+    weights = np.linalg.solve(covariance, band_power)
+    variances = samples @ weights @ weights / (weights @ covariance @ weights)
+    return float(np.sqrt(max(variances.var(ddof=1) / len(variances), 2 / modes)) / 2)
 
 
 def _signed_factors(connected: Array, disconnected: Array) -> tuple[Array, int]:
@@ -216,5 +250,5 @@ def _signed_factors(connected: Array, disconnected: Array) -> tuple[Array, int]:
         disconnected = np.diag(np.abs(disconnected.diagonal()))
         values, vectors = eigh(connected, disconnected)
     kept = np.flatnonzero(np.abs(values) > _NEGLIGIBLE)[::-1]
-    factors = disconnected @ vectors[:, kept] * np.sqrt(np.abs(values[kept]))
+    factors = disconnected @ vectors[:, kept] * np.sqrt(np.abs(values[kept].clip(-_MOST_TAKEN)))
     return factors.T, int((values[kept] < 0).sum())

@@ -1,10 +1,12 @@
 """The power of a catalogue in a few broad bands, place by place, and how it varies."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
-from covdisc_like.connected.bands import Bands, BandStatistics
+from covdisc_like.connected.bands import SUPER_SAMPLE_SHELLS, Bands, BandStatistics
 from covdisc_like.estimator.catalogue import Catalogue, PerPoint, total_weight
 from covdisc_like.estimator.field import Field, Survey
 from covdisc_like.estimator.harmonics import multipole_transform
@@ -46,6 +48,7 @@ class LocalPower:
         self._density_weight: np.ndarray | float = 1.0
         self._mean_field = self._randoms_self_pairs = np.zeros(len(self._long), np.complex64)
         self._overlap, coverage = 1.0, np.ones(self._coarse.mesh.shape)
+        self._super_sample = np.zeros((len(SUPER_SAMPLE_SHELLS), 4, 4))
         if survey.randoms is not None:
             randoms = _nearest_nodes(survey.randoms, mesh, total_weight)
             randoms /= np.float32(survey.randoms.count)
@@ -54,6 +57,9 @@ class LocalPower:
             randoms *= self._density_weight
             self._overlap = float(randoms.sum(dtype=float))
             self._mean_field = self._of_nearest_nodes(randoms) / self._overlap
+            count = _nearest_nodes(survey.randoms, mesh, attrgetter("multiplicity"))
+            windows = [_smoothed(window, mesh, self._coarse.mesh) for window in (randoms, count)]
+            self._super_sample = _super_sample(windows, self._coarse.mesh, survey.axis)
         if survey.subtracted is not None:
             squares = _nearest_nodes(survey.subtracted, mesh, _squared_weight)
             self._randoms_self_pairs = self._of_nearest_nodes(squares)
@@ -97,9 +103,13 @@ class LocalPower:
         maps = np.array([self._coarse.inverse(row).ravel() for row in long_modes], float)
         moments = np.array([maps[:, nodes] @ maps[:, nodes].T for nodes in self._regions])
         moments *= len(self._regions) * self._coarse.mesh.size / max(self._coarse.counts.sum(), 1)
-        bins, modes = self._bands.bins, min(self._independent, self._coarse.counts.sum())
-        edges = np.array([bins.lower, bins.upper])
-        return BandStatistics(moments[None], np.array(self._shell), np.array(modes, float), edges)
+        return BandStatistics(
+            moments=moments[None],
+            shell=np.array(self._shell),
+            modes=np.minimum(self._independent, self._coarse.counts.sum(dtype=float)),
+            super_sample=self._super_sample,
+            edges=np.array([self._bands.bins.lower, self._bands.bins.upper]),
+        )
 
     def _of_nearest_nodes(self, values: np.ndarray) -> np.ndarray:
         """The long modes of what `_nearest_nodes` gave, without the smoothing by a cell."""
@@ -128,6 +138,28 @@ def _smoothed(values: np.ndarray, mesh: Mesh, onto: Mesh) -> np.ndarray:
     damping = np.exp(-0.5 * (modes.k * _SMOOTHING) ** 2).astype(np.float32)
     smooth = Modes(onto, 0, reach).inverse(modes.transform(values) * damping)
     return smooth + np.float32(values.sum(dtype=float) / onto.size)
+
+
+def _super_sample(windows: Sequence[np.ndarray], mesh: Mesh, axis: int | None) -> Array:
+    """`BandStatistics.super_sample`, for these two windows.
+
+    Each point has its own line of sight. With one for each pair, as in a window's table, the
+    variance of L_2(ν) δ over an octant of the sky comes out 40% low.
+    """
+    shells = SUPER_SAMPLE_SHELLS
+    padded = replace(mesh, shape=tuple(2 * n for n in mesh.shape), sides=2 * mesh.sides)
+    modes = Modes(padded, shells.lower[0], shells.upper[-1])
+    transforms = []
+    for window in windows:
+        values = np.pad(window / window.sum(), [(0, n) for n in mesh.shape])
+        transforms += [multipole_transform(values, ell, modes, axis) for ell in (0, 2)]
+    shell = np.searchsorted(shells.lower, modes.k, side="right") - 1
+    sums = [
+        np.bincount(shell, modes.counts * (first * second.conj()).real, len(shells))
+        for first in transforms
+        for second in transforms
+    ]
+    return np.transpose(sums).reshape(-1, 4, 4) / padded.volume
 
 
 def _regions(mesh: Mesh, weights: Array, *, on_sky: bool) -> list[np.ndarray]:
