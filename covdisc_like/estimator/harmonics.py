@@ -1,10 +1,12 @@
 """The transform of a field times L_ℓ(k̂ · x̂), by the addition theorem (Hand et al. 2017)."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 from math import factorial, sqrt
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
+from scipy import fft
 from scipy.special import eval_legendre
 
 from covdisc_like.estimator.mesh import Modes
@@ -28,10 +30,31 @@ def multipole_transform(
         return values[slab] * _solid_harmonic(ell, m, x, y, z, squares) / squares ** (ell // 2)
 
     total = np.zeros(len(modes), np.complex64)
-    kx, ky, kz = modes.directions
-    for m in range(-ell, ell + 1):
-        total += modes.transform(partial(weighted, m)) * _solid_harmonic(ell, m, kx, ky, kz, 1.0)
+    for m, harmonic in enumerate(harmonics(ell, modes.directions), start=-ell):
+        total += modes.transform(partial(weighted, m)) * harmonic
     return total
+
+
+def without_ringing(values: np.ndarray, modes: Modes) -> np.ndarray:
+    """The field, faded out between the last of these modes and the Nyquist wavenumber.
+
+    Cut off sharply there, it rings out to the observer and to the faces of the box, where x̂ jumps.
+    In a tight box that would move P_2 and P_4 by several parts in 1000 of P_0.
+    """
+    mesh, fades = modes.mesh, []
+    for k, nyquist in zip(mesh.wavenumbers(), np.pi / mesh.spacing, strict=True):
+        share = (np.abs(k) - modes.k_max) / max(nyquist - modes.k_max, 1e-9)
+        fades.append(np.cos(np.pi / 2 * share.clip(0, 1)).astype(np.float32) ** 2)
+    amplitudes = fft.rfftn(values, workers=mesh.threads)
+    amplitudes *= fades[0][:, None, None]
+    amplitudes *= fades[1][:, None] * fades[2]
+    return fft.irfftn(amplitudes, mesh.shape, overwrite_x=True, workers=mesh.threads)
+
+
+def harmonics(ell: int, directions: np.ndarray) -> Iterator[np.ndarray]:
+    """Y_ℓm for m from -ℓ to ℓ, at unit vectors of shape (3, n)."""
+    x, y, z = directions
+    return (_solid_harmonic(ell, m, x, y, z, 1.0) for m in range(-ell, ell + 1))
 
 
 def along_axis(ell: int, modes: Modes, axis: int) -> np.ndarray:

@@ -22,7 +22,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mesh:
     """`shape` nodes in a periodic box of `sides`, in Mpc/h. The first node is at `corner`.
 
@@ -88,18 +88,18 @@ class Mesh:
 class Modes:
     """The wavevectors of a mesh with `k_min` <= k < `k_max`, but for k = 0.
 
-    Fields are real, so only those with k_z >= 0 are held, and each stands for `counts` modes. Meshes
-    with one box list the same wavevectors in the same order.
+    Fields are real, so only those with k_z >= 0 are held, and each stands for `counts` modes.
+    Meshes with one box list the same wavevectors in the same order.
     """
 
     def __init__(self, mesh: Mesh, k_min: float, k_max: float) -> None:
         if k_max > mesh.nyquist * (1 + 1e-9):
             raise ValueError(f"k = {k_max:g} is past the mesh's Nyquist wavenumber.")
-        self.mesh = mesh
+        self.mesh, self.k_max = mesh, k_max
         axes = mesh.wavenumbers()
-        self._kept = [
-            np.flatnonzero(np.abs(k) < min(k_max, mesh.nyquist * (1 - 1e-9))) for k in axes
-        ]
+        # A mode that lies on a limit counts as just above it, however its k was rounded.
+        k_min, k_max = k_min * (1 - 1e-8), k_max * (1 - 1e-8)
+        self._kept = [np.flatnonzero(np.abs(k) < k_max) for k in axes]
         kx, ky, kz = (k[kept] for k, kept in zip(axes, self._kept, strict=True))
         squares = (kx[:, None] ** 2 + ky**2)[:, :, None] + kz**2
         self._inside = (squares >= max(k_min**2, 1e-30)) & (squares < k_max**2)
