@@ -18,6 +18,7 @@ _START, _FIRST_PEAK = 0.03, 0.06
 # The connected part is smooth over this range of k.
 _SPACING = 0.06
 _MOST_PEAKS = 8
+_MOST_BLURRING = 0.1
 
 # The shells of k, in h/Mpc, that hold the modes longer than a survey. Each is 5% wide.
 SUPER_SAMPLE_SHELLS = Bins.from_edges(np.geomspace(5e-5, 0.1, 156))
@@ -93,6 +94,17 @@ class Bands:
             second += (self._filters(other_k, other_mu) * variance).sum(axis=(3, 4))
             total += np.tensordot(filters, second, axes=((1, 2), (1, 2)))
         return (total + total.T) / 2
+
+    def blurring(self, least: float, most: float) -> Array:
+        """The factor by which modes p from `least` to `most` weaken each band's connected signal.
+
+        The local power pairs k with k + p, and such a pair's signal has the direction of k + p / 2.
+        Its mean L_ℓ with k is 1 - ℓ(ℓ+1) p² / 24 k², as long as that is near 1.
+        """
+        mean_square = 3 / 5 * (most**5 - least**5) / (most**3 - least**3)
+        orders = [ell * (ell + 1) for ell in self.ells]
+        loss = np.outer(orders, mean_square / (24 * (self.shares @ self.bins.centres) ** 2))
+        return 1 - np.minimum(loss.ravel(), _MOST_BLURRING)
 
     def _filters(self, k: Array, mu: Array) -> Array:
         legendre = np.array([2 * ell + 1 for ell in self.ells]) * legendre_table(self.ells, mu).T

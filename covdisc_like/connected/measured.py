@@ -170,7 +170,9 @@ class MeasuringModel:
     ) -> Array:
         """Independent estimates of the bands' covariance, with shape (estimate, band, band)."""
         size = len(self._bands)
-        gaussian_change = self._gaussian_change(statistics, power, disconnected)
+        gaussian = self._bands.from_bins @ disconnected @ self._bands.from_bins.T
+        at_long_modes = self._gaussian_at(statistics.shell, power, gaussian)
+        blurring = self._bands.blurring(*statistics.shell)
         survey_means = self._survey_means(statistics, power)
         by_signal, by_number = np.outer(self._count_powers, band_power)
 
@@ -178,25 +180,23 @@ class MeasuringModel:
             # Take out what the local power owes to the local density and tide.
             responses = np.linalg.lstsq(moments[size:, size:], moments[size:, :size])[0]
             residual = moments[:size, :size] - moments[:size, size:] @ responses
+            connected = (residual - at_long_modes) / np.outer(blurring, blurring)
+            density, tide = responses / blurring
             # Put back the survey's own, and what its counts do to the normalisation.
-            rows = np.array([responses[0] - by_signal, responses[1], -by_number])
-            return residual + gaussian_change + rows.T @ survey_means @ rows
+            rows = np.array([density - by_signal, tide, -by_number])
+            return gaussian + connected + rows.T @ survey_means @ rows
 
         return jackknife(estimate, statistics.moments.reshape(-1, size + 2, size + 2))
 
-    def _gaussian_change(
-        self, statistics: BandStatistics, power: Power, disconnected: Array
-    ) -> Array:
-        """The bands' Gaussian covariance, less that of their local power at the long modes.
+    def _gaussian_at(self, shell: Array, power: Power, at_zero: Array) -> Array:
+        """The Gaussian covariance of the local power at the long modes, given that of the bands.
 
         The local form knows no edges or holes, so it is scaled to be exact at p = 0.
         """
-        bands = self._bands
-        exact = bands.from_bins @ disconnected @ bands.from_bins.T
-        local = bands.gaussian(power, self._sums)
+        local = self._bands.gaussian(power, self._sums)
         root, inverse_root = matrix_power(local, 0.5), matrix_power(local, -0.5)
-        scale = root @ matrix_power(inverse_root @ exact @ inverse_root, 0.5) @ inverse_root
-        return exact - scale @ bands.gaussian(power, self._sums, *statistics.shell) @ scale.T
+        scale = root @ matrix_power(inverse_root @ at_zero @ inverse_root, 0.5) @ inverse_root
+        return scale @ self._bands.gaussian(power, self._sums, *shell) @ scale.T
 
     def _survey_means(self, statistics: BandStatistics, power: Power) -> Array:
         """The covariance of the survey's means of d and of L_2 d, and of its number of galaxies."""

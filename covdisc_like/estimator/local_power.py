@@ -39,7 +39,7 @@ class LocalPower:
     def __init__(self, survey: Survey, bins: Bins, ells: Sequence[int]) -> None:
         mesh = survey.mesh
         self._bands = Bands(bins, ells)
-        longest, shortest = LONG_MODES
+        longest, shortest = min(LONG_MODES[0], mesh.nyquist), LONG_MODES[1]
         self._shell = longest, float(np.clip(mesh.nyquist - bins.upper[-1], longest, shortest))
         self._long = Modes(mesh, *self._shell)
         self._coarse = Modes(mesh.coarsened(1.5 * shortest), *self._shell)
@@ -168,13 +168,13 @@ def _regions(mesh: Mesh, weights: Array, *, on_sky: bool) -> list[np.ndarray]:
     if on_sky:
         places /= np.linalg.norm(places, axis=0).clip(1e-6)
     regions = [np.arange(mesh.size)]
-    for _ in range(_HALVINGS):
+    for fewest in 2 ** np.arange(_HALVINGS)[::-1]:  # the nodes that a half needs to be halved again
         halves = []
         for nodes in regions:
             own = weights[nodes] + 1e-30
             offsets = places[:, nodes] - (places[:, nodes] @ own / own.sum())[:, None]
             order = np.argsort(offsets[np.argmax(offsets**2 @ own)], kind="stable")
             middle = np.searchsorted(np.cumsum(own[order]), own.sum() / 2)
-            halves += np.split(nodes[order], [np.clip(middle, 1, max(len(nodes) - 1, 1))])
+            halves += np.split(nodes[order], [np.clip(middle, fewest, len(nodes) - fewest)])
         regions = halves
     return regions

@@ -171,8 +171,8 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data):
 def test_refusals(disconnected):
     with pytest.raises(cd.InputError, match=r"covers the multipoles \[0, 2\], not \[4\]"):
         example_part(1).restricted(BINS, (0, 4))
-    with pytest.raises(cd.InputError, match=r"no bin from k = 0\.01 to 0\.03"):
-        example_part(1).restricted(cd.Bins.linear(0.01, 0.21, 0.02), ELLS)
+    with pytest.raises(cd.InputError, match=r"no bin from k = 0\.01 to 0\.035"):
+        example_part(1).restricted(cd.Bins.linear(0.01, 0.21, 0.025), ELLS)
     with pytest.raises(cd.InputError, match="3 multipoles in 20 bins make 60"):
         cd.fit_connected(disconnected, WINDOW, POWER, BINS, rank=1)
     with pytest.raises(cd.InputError, match="Give the rank, or the number of mocks"):
