@@ -15,16 +15,20 @@ covariances, it gives the median and the standard deviation.
 import argparse
 import logging
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 from measured_catalogues import SHRINK, Catalogues
 from scipy.linalg import eigvalsh
+from scipy.optimize import least_squares
 from scipy.special import digamma
 
 import covdisc_like as cd
 from covdisc_like.connected.bands import BandStatistics
 from covdisc_like.connected.measured import MeasuringModel
+from covdisc_like.models.base import ALPHAS, Geometry, Parameter
+from covdisc_like.models.eft import EFT
 
 TRACERS = ("red", "blue", "rich")
 BINS = cd.Bins.linear(0.01, 0.3, 0.01)
@@ -122,9 +126,7 @@ def cuts(catalogues):
         for result in results:
             power = cd.Power(result.power.k, factor * result.power.values, (0, 2))
             least.append(1 + eigvalsh(result.part.matrix, model.disconnected(power))[0])
-        print(
-            f"  at {factor} times the power, the total is at least {min(least):.2f} of the disconnected part"
-        )
+        print(f"  at {factor} times the power, total / disconnected >= {min(least):.2f}")
     bins = cd.Bins.linear(0.01, 0.15, 0.01)
     truth = Truth(reference[:, :, : len(bins)])
     compare("red, measured to k = 0.15", truth, *octants(catalogues, "red", bins), sizes=(1, 10))
@@ -169,7 +171,72 @@ def boxes(catalogues):
         truth.show(f"measured from 1 ({len(results)} times)", totals)
 
 
-SECTIONS = {section.__name__: section for section in (surveys, cuts, boxes, holes, small)}
+def eft(catalogues):
+    """Fits of the reference spectra, each with the part that another survey gave."""
+    fitted, true = (BINS.lower > 0.019) & (BINS.upper < 0.201), np.array([GROWTH_RATE, 1, 1])
+    cut = np.ix_(np.tile(fitted, 2), np.tile(fitted, 2))
+    print(
+        "eft to k = 0.2. For f, alpha_par and alpha_perp: the share of fits that cover the truth;"
+    )
+    print("the scatter over the median error; and the mean offset over that error")
+    for tracer in TRACERS:
+        model, spectra, statistics = octants(catalogues, tracer)
+        parts = [result.part.matrix for result in in_groups(model, spectra, statistics, 1)]
+        window = cd.read_window(catalogues.work / f"{tracer} whole window.txt")
+        fit, reference = (
+            EftFit(window, BINS[fitted], catalogues.linear),
+            reference_spectra(catalogues, tracer),
+        )
+        scatter, fits = (
+            Truth(reference).covariance,
+            {"measured": [], "disconnected": [], "true": []},
+        )
+        for index, spectrum in enumerate(reference[::3]):
+            disconnected = model.disconnected(model.smooth_power(spectrum))
+            totals = disconnected + parts[index % len(parts)], disconnected, scatter
+            for found, covariance in zip(fits.values(), totals, strict=True):
+                found.append(fit(spectrum[:, fitted].ravel(), covariance[cut]))
+        for name, found in fits.items():
+            values, errors = np.moveaxis(found, 1, 0)
+            typical = np.median(errors, axis=0)
+            cells = (
+                np.mean(np.abs(values - true) < errors, axis=0),
+                values.std(axis=0) / typical,
+                (values.mean(axis=0) - true) / typical,
+            )
+            print(f"  {tracer:5}{name:13}{len(found):5} fits", *np.round(cells, 2), flush=True)
+
+
+class EftFit:
+    """The maximum of the posterior under the default priors, and its Gauss-Newton errors."""
+
+    def __init__(self, window, bins, linear):
+        k = np.r_[np.geomspace(1e-3, 0.015, 8), np.arange(0.02, 0.4, 0.0075)]
+        self._model, self._tables = EFT(k, (0, 2, 4)), EFT.tabulate(linear)
+        self._convolve = cd.convolution_matrix(window, bins, k, ells=(0, 2)).reshape(
+            2 * len(bins), -1
+        )
+        self._project = lru_cache(8)(lambda *at: self._model.project(self._tables, Geometry(*at)))
+        free = {name: p for name, p in EFT.parameters.items() if p.gaussian or p.uniform}
+        priors = [Parameter(GROWTH_RATE, "f", step=0.1, uniform=(0, 2)), *ALPHAS.values()]
+        self._names, self._priors = list(free), [*priors, *free.values()]
+
+    def __call__(self, data, covariance):
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+        precision = np.array([1 / p.gaussian[1] if p.gaussian else 0 for p in self._priors])
+
+        def residuals(x):
+            params = dict.fromkeys(EFT.parameters, 0.0) | dict(zip(self._names, x[3:], strict=True))
+            power = self._model.power(self._project(*x[:3]), params)
+            return np.r_[whiten @ (self._convolve @ power.ravel() - data), precision * x]
+
+        bounds = np.transpose([p.uniform or (-np.inf, np.inf) for p in self._priors])
+        start, steps = np.transpose([(p.value, p.step) for p in self._priors])
+        best = least_squares(residuals, start, bounds=bounds, x_scale=steps, ftol=1e-4)
+        return best.x[:3], np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal()[:3])
+
+
+SECTIONS = {section.__name__: section for section in (surveys, cuts, boxes, holes, small, eft)}
 
 
 def main():

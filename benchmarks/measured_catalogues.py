@@ -31,7 +31,7 @@ class Generator:
 
 
 class Footprint:
-    """The generator's octant: all of it, with veto holes and completeness weights, or a sixteenth."""
+    """The generator's octant: whole, with holes and completeness weights, or a sixteenth."""
 
     def __init__(self, kind):
         random = np.random.default_rng(0)
@@ -104,7 +104,7 @@ class Catalogues:
 
         path = self.work / f"{tracer} {footprint} window.txt"
         if not path.exists():
-            # The first catalogue gives the weights' scatter, and is cut or repeated to the mean size.
+            # The first catalogue, cut or repeated to the mean size, gives the weights' scatter.
             first, mean = next(galaxies()), len(randoms) / generator.RANDOMS_PER_GALAXY
             rows = np.random.default_rng(0).permutation(len(first))
             rows = np.resize(rows, round(mean / first.multiplicity.mean()))
@@ -149,7 +149,7 @@ class Catalogues:
     def _kept(self, name, survey, bins, ells, catalogues, measured):
         path = self.work / f"{name}.npz"
         if not path.exists():
-            shells, estimates = Shells(survey.mesh, bins, ells, survey.axis), []
+            shells, estimates = Shells(survey.mesh, bins, ells, survey.axis, discrete=True), []
             estimators = {
                 wanted: Estimator(survey, shells, connected=wanted) for wanted in (True, False)
             }

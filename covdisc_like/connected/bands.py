@@ -30,8 +30,8 @@ _K_STEP, _P_NODES, _ANGLE_NODES = 0.004, 4, 8
 class Bands:
     """Hat functions of k that span the bins, for each multipole.
 
-    `shares` (hat, bin) is each bin's weight in a band, and sums to 1 over the bins. Inside a bin all
-    modes count alike, so a band is exactly a sum of the measured bins.
+    `shares` (hat, bin) is each bin's weight in a band, and sums to 1 over the bins. Inside a bin
+    all modes count alike, so a band is exactly a sum of the measured bins.
     """
 
     def __init__(self, bins: Bins, ells: Sequence[int]) -> None:
@@ -141,7 +141,7 @@ class BandStatistics:
         How many independent long modes fit into the survey.
     super_sample : (shell, 4, 4)
         Times P_L in the `SUPER_SAMPLE_SHELLS`, this sums to the covariance of the survey's means of
-        the linear δ and L_2(ν) δ: two with the weight of the power, then two with that of the count.
+        the linear δ and L_2(ν) δ: two weighted as the power is, then two as the count is.
     edges : (2, bin)
         The bins from which the bands were made.
     """

@@ -204,8 +204,9 @@ class MeasuringModel:
         # In linear theory d = (d0 + d2 L_2) δ. No band responds to the L_4 that L_2 d has too.
         d0, d2 = self._b1(power) + self._f / 3, 2 * self._f / 3
         terms = np.array([[d0, d2, 0, 0], [d2 / 5, d0 + 2 * d2 / 7, 0, 0], [0, 0, d0, d2]])
-        counts, mean_products = [SIGNAL, SIGNAL, NUMBER], [[1, 0, 1], [0, 1 / 5, 0], [1, 0, 1]]
-        return terms @ linear @ terms.T + self._sums.poisson[np.ix_(counts, counts)] * mean_products
+        counts = [SIGNAL, SIGNAL, NUMBER]
+        over_angles = np.array([[1, 0, 1], [0, 1 / 5, 0], [1, 0, 1]])
+        return terms @ linear @ terms.T + self._sums.poisson[np.ix_(counts, counts)] * over_angles
 
     def _b1(self, power: Power) -> float:
         k = np.linspace(*_LINEAR_RANGE, 15)
@@ -222,7 +223,7 @@ class MeasuringModel:
                 f"The survey is too small to measure its connected part: it holds only "
                 f"{statistics.modes:.0f} independent modes from k = {statistics.shell[0]:g} to "
                 f"{statistics.shell[1]:g}. The analytic part stands in with a weight of "
-                f"{1 - weight:.0%}, so errors on amplitudes may be too small. Check them with mocks."
+                f"{1 - weight:.0%}, so errors on amplitudes may be too small."
             )
             log.warning(summary)
             return summary

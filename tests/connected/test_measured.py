@@ -38,7 +38,8 @@ def points(x, density=1.0, weight=1.0):
 
 def estimator_for(side, corner=0.0, bins=BINS, ells=ELLS, **survey):
     survey = Survey(Mesh.reaching(bins.upper[-1] + 0.075, side, corner, 1), **survey)
-    return Estimator(survey, Shells(survey.mesh, bins, ells, survey.axis), connected=True)
+    shells = Shells(survey.mesh, bins, ells, survey.axis, discrete=survey.randoms is None)
+    return Estimator(survey, shells, connected=True)
 
 
 def in_groups(centres, random):
