@@ -70,37 +70,9 @@ class ConnectedCovariance:
     @property
     def matrix(self) -> Array:
         """The covariance, with shape (ell × bin, ell × bin), in (Mpc/h)⁶."""
-        return self.matrix_of(self.factors.reshape(self.rank, len(self.ells) * len(self.bins)))
-
-    def matrix_of(self, factors: Array) -> Array:
-        """The covariance of any linear function of the multipoles.
-
-        Parameters
-        ----------
-        factors : array of shape (rank, point)
-            That function of each factor.
-
-        Returns
-        -------
-        array of shape (point, point)
-            Their outer products, summed with their signs.
-
-        :meta private:
-        """
+        factors = self.factors.reshape(self.rank, len(self.ells) * len(self.bins))
         added, subtracted = np.split(factors, [self.rank - self.negative])
         return added.T @ added - subtracted.T @ subtracted
-
-    def without_negatives(self) -> "ConnectedCovariance":
-        """The part without its negative factors, whose sum with any covariance is positive.
-
-        Returns
-        -------
-        ConnectedCovariance
-            A part that gives no variance less than this one does.
-
-        :meta private:
-        """
-        return replace(self, factors=self.factors[: self.rank - self.negative], negative=0)
 
     def check_use(self, *, with_analytic: bool) -> None:
         """Refuse a use that would leave out the analytic connected part, or count it twice.
