@@ -89,7 +89,9 @@ def recovery(args: argparse.Namespace) -> None:
     truth = gaussian.kaiser(gaussian.B1, gaussian.F)
     inverse, residuals = np.linalg.inv(sample.covariance(truth)), spectra - sample.convolve(truth)
     mean = residuals.mean(axis=0)
-    print(f"For {len(sample)} points, the mean has chi2 = {len(spectra) * mean @ inverse @ mean:.1f},")
+    print(
+        f"For {len(sample)} points, the mean has chi2 = {len(spectra) * mean @ inverse @ mean:.1f},"
+    )
     print(f"and one survey has {((residuals @ inverse) * residuals).sum(axis=1).mean():.1f}.")
 
 

@@ -1,6 +1,6 @@
 """Another code's multipoles, for benchmarks/measure.py. It runs in that code's own environment.
 
-    python benchmarks/measure_peers.py {triumvirate,jax-power} JOB.npz RESULT.npy
+python benchmarks/measure_peers.py {triumvirate,jax-power} JOB.npz RESULT.npy
 """
 
 import sys

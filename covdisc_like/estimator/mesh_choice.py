@@ -17,7 +17,10 @@ from covdisc_like.numerics.bins import Bins
 USABLE_SHARE = 0.8
 # The most memory that a measurement holds at once, for each node.
 BYTES_PER_NODE = 44
-_LEAST_PADDING = 0.25
+# The gap between a large survey and its periodic images: in Mpc/h, and as a share of its length.
+_GAP, _GAP_SHARE = 600.0, 0.25
+# In Mpc/h. The bin average smears each pair's separation by about this much.
+_SPARE = 250.0
 
 
 def padded_box(
@@ -25,8 +28,8 @@ def padded_box(
 ) -> tuple[Array, Array]:
     """The sides and the corner of a box around the catalogues. By default it has room to spare.
 
-    A bin of width Δk sees pairs out to about π / Δk, so the survey's periodic images are kept that
-    far from it. Beyond a gap as long as the survey, no image is nearer than any true pair.
+    A box that is somewhat more than twice as long as the survey holds every pair at its true
+    separation. A large survey needs less, since a bin of width Δk sees few pairs beyond π / Δk.
     """
     lower = np.min([catalogue.lower for catalogue in catalogues], axis=0)
     upper = np.max([catalogue.upper for catalogue in catalogues], axis=0)
@@ -34,8 +37,8 @@ def padded_box(
     if not extent.any():
         raise InputError(f"All of {catalogues[0].name} are at one position.")
     if sides is None:
-        gap = min(np.pi / bins.widths.min(), extent.max())
-        sides = np.ceil(extent + np.maximum(_LEAST_PADDING * extent, gap))
+        enough = np.maximum(_GAP_SHARE * extent, max(np.pi / bins.widths.min(), _GAP))
+        sides = np.ceil(extent + np.minimum(enough, extent + _SPARE))
     elif (sides < extent).any():
         raise InputError(
             f"`mesh_side` is {spelled(sides)} Mpc/h, but the randoms span "

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -11,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from covdisc_like.errors import InputError
+from covdisc_like.errors import InputError, without_log
 from covdisc_like.estimator.catalogue import Catalogue
 from covdisc_like.estimator.density import RadialDensity
 from covdisc_like.io.paths import PathLike, resolve_paths
@@ -19,17 +18,6 @@ from covdisc_like.io.randoms import RandomsChunk, read_randoms
 from covdisc_like.window.counting.catalogue import Chunk, FromFiles
 
 Points: TypeAlias = PathLike | Iterable[PathLike] | Chunk | Iterable[Chunk] | np.ndarray
-
-
-@contextmanager
-def log_level(name: str, level: int) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    before = logger.level
-    logger.setLevel(level)
-    try:
-        yield
-    finally:
-        logger.setLevel(before)
 
 
 def is_file_name(value: object) -> bool:
@@ -70,7 +58,7 @@ class Source:
         # If the first rows can be read only when n̄ is supplied, then n̄ is what they lack.
         probe: dict[str, Any] = {**self.options, "area": None, "fkp_p0": 0.0, "chunk_size": 10_000}
         try:
-            with log_level("covdisc_like.io", logging.ERROR):
+            with without_log(logging.WARNING):
                 next(read_randoms(self.files, **probe))
         except InputError:
             return False

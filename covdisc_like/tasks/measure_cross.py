@@ -63,6 +63,7 @@ def measure_cross(plan: Plan, *tracers: Tracer) -> MeasuredSurvey:
             plan.ells,
             windows and windows.window(*pair),  # type: ignore[arg-type]
             plan.linear,
+            volume=plan.volume or windows.window(TRACERS[0]).volumes.signal,  # type: ignore[union-attr]
             shot_noise=np.sqrt(estimates[1].shot_noise * estimates[2].shot_noise),
         )
         for own, pair in zip(estimates, _SPECTRA, strict=True)

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from covdisc_like import __version__
-from covdisc_like.errors import InputError, import_extra
+from covdisc_like.errors import InputError, import_extra, without_log
 from covdisc_like.estimator.estimate import Estimate, Estimator
 from covdisc_like.estimator.memory import free_memory
 from covdisc_like.estimator.mesh_choice import BYTES_PER_NODE
 from covdisc_like.estimator.selection import Selection
-from covdisc_like.estimator.sources import Source, is_file_name, log_level
+from covdisc_like.estimator.sources import Source, is_file_name
 from covdisc_like.io.cache import Arrays, cached
 from covdisc_like.io.paths import resolve_paths
 from covdisc_like.numerics.progress import progress_bar
@@ -127,7 +127,7 @@ def estimate_each(
             measured.append(number)
             return estimator(galaxies).arrays()
 
-        with log_level("covdisc_like.io.cache", logging.WARNING):
+        with without_log(logging.INFO):
             key = [*common, galaxies.fingerprint]
             arrays = cached("spectrum", key, build, folder=resume or False)
         if len(sources) > 1:
