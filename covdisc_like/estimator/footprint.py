@@ -13,11 +13,13 @@ from covdisc_like.window.counting.catalogue import MAX_ALPHA
 log = logging.getLogger(__name__)
 
 # Pixels of 0.02 square degrees, even in sin(dec) and in RA, and shells that are even in distance.
-_SKY, _SHELLS = (1024, 2048), 4096
+_SKY, _SHELLS = (1024, 2048), 1024
 # The share of the galaxies that may lie where no randoms do. Reconstruction moves the two apart.
 _STRAYS, _STRAYS_IF_SHIFTED = 0.002, 0.05
-# No void is so large that it lacks this many galaxies. A hundredth of the randoms may lie in such.
-_NEVER_EMPTY, _UNFILLED = 100, 0.01
+# No void is so large that it lacks both this many galaxies and this share of them all.
+_NEVER_EMPTY, _NEVER_EMPTY_SHARE = 100, 1e-3
+# The share of the randoms that may lie in such gaps.
+_UNFILLED = 0.01
 # Large-scale structure moves the mean FKP weight by less than this.
 _WEIGHT_SCATTER = 0.1
 # This many pairs within pixels give the area to about 1%.
@@ -111,7 +113,7 @@ def _mismatch(galaxies: Array, randoms: Array) -> tuple[float, float]:
         # Galaxies cluster, so they scatter more than Poisson points.
         if outside > 1.5 * by_chance + 10 * np.sqrt(by_chance):
             strays = max(strays, outside - by_chance)
-        empty = (found == 0) & (expected > _NEVER_EMPTY / ratio)
+        empty = (found == 0) & (expected > max(_NEVER_EMPTY / ratio, _NEVER_EMPTY_SHARE * total))
         unfilled = max(unfilled, expected[empty].sum() / total)
     return strays, unfilled
 

@@ -16,7 +16,7 @@ from covdisc_like.numerics.bins import Bins
 # Bins end by this share of the Nyquist wavenumber.
 USABLE_SHARE = 0.8
 # The most memory that a measurement holds at once, for each node.
-BYTES_PER_NODE = 44
+BYTES_PER_NODE = 64
 # The gap between a large survey and its periodic images: in Mpc/h, and as a share of its length.
 _GAP, _GAP_SHARE = 600.0, 0.25
 # In Mpc/h. The bin average smears each pair's separation by about this much.

@@ -23,6 +23,8 @@ class Shells:
         self, mesh: Mesh, bins: Bins, ells: Sequence[int], axis: int | None, *, discrete: bool
     ) -> None:
         self.ells, self.axis, self.discrete = tuple(ells), axis, discrete
+        # Self pairs reach the higher multipoles only if a bin's modes do not point evenly all ways.
+        self._paired = self.ells if discrete else (0,)
         self._average = own = (DiscreteAverage if discrete else ContinuousAverage)(mesh, bins)
         self.modes, self.bins, self.k, self.counts = own.modes, own.bins, own.k, own.counts
 
@@ -39,7 +41,7 @@ class Shells:
         rows, sums = [], iter(self_pairs.tolist())
         for ell in self.ells:
             power = first[ell].real * second.real + first[ell].imag * second.imag
-            for harmonic in harmonics(ell, self.modes.directions):
+            for harmonic in harmonics(ell, self.modes.directions) if ell in self._paired else ():
                 power -= next(sums) * harmonic
             zero = 0.0 if ell else at_zero - self_pairs[0]
             rows.append((2 * ell + 1) * self._average(power, zero))
@@ -50,14 +52,15 @@ class Shells:
 
         By pairing with themselves, the points add Σ weight² L_ℓ(k̂ · n̂) to each mode.
         """
-        sums = np.zeros(sum(2 * ell + 1 for ell in self.ells))
+        sums = np.zeros(sum(2 * ell + 1 for ell in self._paired))
         for positions, squares in points:
-            if self.axis is None:
+            if self.axis is None and self.discrete:
                 sights = np.transpose(positions).astype(np.float32)
                 sights /= np.linalg.norm(sights, axis=0).clip(1e-10)
             else:
-                sights, squares = np.eye(3, 1, -self.axis, np.float32), squares.sum(keepdims=True)
-            sums += [y @ squares for ell in self.ells for y in harmonics(ell, sights)]
+                sights = np.eye(3, 1, -(self.axis or 0), np.float32)
+                squares = squares.sum(keepdims=True)
+            sums += [y @ squares for ell in self._paired for y in harmonics(ell, sights)]
         return sums
 
     def own_pairs(self, catalogue: Catalogue | None) -> Array:

@@ -64,6 +64,7 @@ def log_likelihood(path):
 def test_the_folder_holds_one_estimator_and_can_be_moved_and_fitted(files, tmp_path, capsys):
     first, folder = tmp_path / "first", tmp_path / "moved here"
     assert main(["measure", files[0], "--randoms", files[1], *FLAGS, "-o", str(first)]) == 0
+    assert "warning" not in capsys.readouterr().err
     first.rename(folder)
     names = {"pk.txt", "window.txt", "connected.txt", "covariance.txt", "fit.yaml", "pk.png"}
     assert {path.name for path in tmp_path.rglob("*")} == {folder.name, *names}
@@ -98,7 +99,6 @@ def test_the_folder_holds_one_estimator_and_can_be_moved_and_fitted(files, tmp_p
         sample.read_covariance(f / "covariance.txt") for f in (folder, tmp_path / "fit")
     )
     np.testing.assert_allclose(ours.diagonal(), fitted.diagonal(), rtol=0.3)
-    assert "warning" not in capsys.readouterr().err
 
 
 def test_a_reconstructed_box_with_its_own_template_replaces_an_earlier_folder(tmp_path):
@@ -160,7 +160,7 @@ def mocks(rows, tmp_path_factory):
 
 def test_each_resumes_after_a_bad_catalogue(mocks, files, rows, tmp_path, monkeypatch):
     last = Path(mocks[0]).parents[1] / "last.txt"
-    save(last, rows[0][:4000, :] + np.array([40, 0, 0, 0, 0]))
+    save(last, rows[0][::4] + np.array([40, 0, 0, 0, 0]))
     options = QUICK | {"each": True, "output": tmp_path}
     with pytest.raises(cd.InputError, match="galaxies last are outside the footprint"):
         cd.measure([*mocks, last], files[1], cores=2, **options)
@@ -234,7 +234,7 @@ def test_catalogues_that_do_not_belong_together(change, message, chunks, tmp_pat
 
 def test_a_few_strays_draw_only_a_warning(chunks, caplog):
     cd.measure(moved(chunks[0], 1e-3, 1, 0.6), chunks[1], **QUICK)
-    assert "At least 14 of" in caplog.text or "At least 13 of" in caplog.text
+    assert re.search(r"At least 1[34] of the \d+ points in the galaxies are outside", caplog.text)
 
 
 @pytest.mark.parametrize(
