@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from quickstart import DATA, OPTIONS, POINT
+from scipy.linalg import eigvalsh
 
 import covdisc_like as cd
 
@@ -71,3 +73,33 @@ def test_wedges_keep_the_signs():
 
     expected = wedges(FACTORS[:2]) - wedges(FACTORS[2:])
     np.testing.assert_allclose(wedges(FACTORS, 1), expected, atol=1e-12)
+
+
+def part_for_the_example(taken):
+    """It adds 3% in amplitude, and takes away so many times the variance of the last P0."""
+    measured = cd.read_measurement(DATA / "pk.txt")
+    variances = covariance_in_a_fit(k_range=None).diagonal().reshape(measured.values.shape)
+    last = np.zeros_like(variances)
+    last[0, -1] = np.sqrt(taken * variances[0, -1])
+    factors = np.array([0.03 * measured.values, last])
+    return cd.ConnectedCovariance(measured.bins, (0, 2, 4), factors, measured.values[0], negative=1)
+
+
+def covariance_in_a_fit(**options):
+    likelihood = cd.Likelihood(**OPTIONS | {"update_every": 1} | options)
+    return likelihood.covariance(POINT)
+
+
+def test_the_likelihood_subtracts_after_cuts_and_rebinning():
+    part, options = part_for_the_example(0.1), {"rebin": 2, "k_range": {0: [0.05, 1]}}
+    added = covariance_in_a_fit(connected=part, **options) - covariance_in_a_fit(**options)
+    pairs = part.bins.volumes().reshape(-1, 2)
+    merged = (part.factors[:, 0].reshape(2, -1, 2) * pairs).sum(axis=2) / pairs.sum(axis=1)
+    plus, minus = merged[:, -len(added) :]
+    np.testing.assert_allclose(added, np.outer(plus, plus) - np.outer(minus, minus), rtol=1e-6)
+
+
+def test_the_likelihood_drops_negative_directions_that_take_too_much(caplog):
+    total = covariance_in_a_fit(connected=part_for_the_example(3.0), k_range=None)
+    assert eigvalsh(total, covariance_in_a_fit(k_range=None))[0] > 0.999
+    assert "were dropped" in caplog.text
