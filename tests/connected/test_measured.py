@@ -127,11 +127,12 @@ def test_the_total_stays_positive_at_another_power(box_of_groups):
 
 @pytest.fixture(scope="module")
 def survey_of_groups():
-    """A cube beside the observer, whose density falls to a third from one face to the other."""
+    """A cube beside the observer, with a gap, whose density falls to a third across it."""
     random, side = np.random.default_rng(2), 700.0
 
     def drawn(density):
         x = side * random.random((round(density * side**3), 3))
+        x = x[np.abs(x[:, 1] - side / 2) > 40]
         return x[random.random(len(x)) < 1 - x[:, 0] / side / 1.5] + 100
 
     def weighted(x):
