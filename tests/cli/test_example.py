@@ -1,4 +1,5 @@
 import runpy
+import shlex
 
 import numpy as np
 from cobaya import get_model
@@ -20,6 +21,17 @@ def test_example_is_the_quickstart_from_any_directory(root, tmp_path, monkeypatc
     assert main(["example", folder.name]) == 2
     assert "--force" in capsys.readouterr().err
     assert (folder / "pk.txt").read_text() == "mine"
+
+
+def test_the_example_catalogue_clusters_as_it_was_made_to(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["example", "demo"]) == 0
+    words = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    assert main([*words[1:], "--spectrum-only"]) == 0
+    data = cd.read_measurement("survey/pk.txt")
+    boosts = data.values[:, 3:].sum(axis=1) / cd.read_template(z=0.6)(data.k_eff[3:]).sum()
+    # Kaiser's, for b1 = 2 and f = 0.79.
+    np.testing.assert_allclose(boosts, [5.18, 2.46, 0.14], atol=0.5)
 
 
 def test_shipped_data_are_what_the_script_makes():

@@ -102,14 +102,18 @@ def test_discrete_average_is_the_sum_over_modes_up_to_four_fifths_of_nyquist():
 
 @pytest.mark.parametrize("axis", [None, 2])
 def test_default_average_is_the_sum_over_pairs(axis):
-    """In bins so fine that the first holds no mode of the mesh."""
+    field, options = fkp(GALAXIES, RANDOMS), OPTIONS | {"line_of_sight": axis and "z"}
+    expected = sum_over_pairs(field, field, axis=axis) / normalisation(GALAXIES, RANDOMS)
+    assert_agrees(cd.measure(GALAXIES, RANDOMS, **options).spectrum.values, expected, 0.015)
+
+
+def test_monopole_is_the_sum_over_pairs_even_in_bins_that_hold_no_mode():
     edges, field = np.linspace(0, 0.1, 21), fkp(GALAXIES, RANDOMS)
-    options = OPTIONS | {"k_edges": edges, "line_of_sight": "endpoint" if axis is None else "z"}
-    values = cd.measure(GALAXIES, RANDOMS, **options).spectrum.values
-    expected = sum_over_pairs(field, field, edges, axis) / normalisation(GALAXIES, RANDOMS)
-    error = np.abs(values - expected) / expected[0].mean()
-    # In the first bins, which are far below the survey's own modes, the errors are several P0.
-    assert error[0].max() < 3e-3 and error[1].max() < 0.05 and error[2, 5:].max() < 0.05
+    (values,) = cd.measure(
+        GALAXIES, RANDOMS, ells=[0], **OPTIONS | {"k_edges": edges}
+    ).spectrum.values
+    expected = sum_over_pairs(field, field, edges)[0] / normalisation(GALAXIES, RANDOMS)
+    np.testing.assert_allclose(values, expected, atol=3e-3 * expected.mean())
 
 
 def test_shifted_randoms_are_subtracted_and_the_plain_ones_normalise():
