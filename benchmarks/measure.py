@@ -4,9 +4,9 @@
     python benchmarks/measure.py recovery                      # b1 and f from surveys with holes
     python benchmarks/measure.py padding                       # what the mesh's discrete modes cost
     python benchmarks/measure.py spectrum [--python PYTHON]    # 1e6 points on 256³, and jax-power
-    python benchmarks/measure.py boss FOLDER                   # the whole command; needs COVDISC_DATA
+    python benchmarks/measure.py boss FOLDER                   # the whole command, for BOSS
 
-PYTHON is the interpreter of an environment that has the other code.
+PYTHON is the interpreter of an environment that has the other code. `boss` needs COVDISC_DATA.
 """
 
 import argparse

@@ -68,7 +68,7 @@ _HOMES = {
     "tasks.forecast": ["Forecast", "forecast"],
     "tasks.forecast_products": ["write_forecast"],
     "tasks.measure": ["measure"],
-    "tasks.measure_products": ["MeasuredSurvey"],
+    "estimator.results": ["MeasuredSurvey"],
     "tasks.model_power": ["ModelSpectrum", "model_power"],
     "tasks.fit_products": ["write_fit"],
     "samplers.montepython_install": ["install_montepython"],
@@ -111,6 +111,7 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from covdisc_like.emulator.emulate import EmulatorReport as EmulatorReport
     from covdisc_like.emulator.emulate import emulate as emulate
     from covdisc_like.errors import InputError as InputError
+    from covdisc_like.estimator.results import MeasuredSurvey as MeasuredSurvey
     from covdisc_like.example import write_example as write_example
     from covdisc_like.forecasts.randoms import SyntheticRandoms as SyntheticRandoms
     from covdisc_like.forecasts.randoms import make_randoms as make_randoms
@@ -163,6 +164,7 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from covdisc_like.tasks.forecast import Forecast as Forecast
     from covdisc_like.tasks.forecast import forecast as forecast
     from covdisc_like.tasks.forecast_products import write_forecast as write_forecast
+    from covdisc_like.tasks.measure import measure as measure
     from covdisc_like.tasks.model_power import ModelSpectrum as ModelSpectrum
     from covdisc_like.tasks.model_power import model_power as model_power
     from covdisc_like.window.convolution import convolution_matrix as convolution_matrix

@@ -20,7 +20,7 @@ LAYERS = (
     "models",
     "covariance",
     "connected",
-    "io example",
+    "io example example_catalogue",
     "sample",
     "inference",
     "forecasts estimator",

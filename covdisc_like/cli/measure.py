@@ -9,8 +9,8 @@ from typing import Any
 from covdisc_like.cli.options import add_edges, add_ells, add_output, edges_option
 from covdisc_like.cli.randoms_options import add_galaxy_options, add_randoms_options
 from covdisc_like.errors import InputError
+from covdisc_like.estimator.plan import LINES_OF_SIGHT, READ_OPTIONS
 from covdisc_like.tasks.measure import measure
-from covdisc_like.tasks.measure_plan import LINES_OF_SIGHT, READ_OPTIONS
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in place of --randoms: the side of a periodic box in Mpc/h, or its three sides",
     )
     group.add_argument(
-        "--line-of-sight", choices=LINES_OF_SIGHT, help="default: endpoint, or z for a box"
+        "--line-of-sight",
+        choices=LINES_OF_SIGHT,
+        help="towards one galaxy of each pair, or a fixed axis; default: endpoint, or z for a box",
     )
     group.add_argument("--shifted", **files, help="the shifted randoms of reconstructed galaxies")
     group.add_argument(

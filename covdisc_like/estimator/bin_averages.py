@@ -40,6 +40,15 @@ class DiscreteAverage:
     def __call__(self, power: np.ndarray, at_zero: float) -> Array:
         return np.bincount(self._index, power * self.modes.counts)[self._filled] / self.counts
 
+    def weights_on(self, grid: Array, values: np.ndarray) -> Array:
+        """The matrix (bin, grid) that averages `values` × P(k), for P linear on an even grid."""
+        place = (self.modes.k - grid[0]) / (grid[1] - grid[0])
+        below = place.astype(np.intp).clip(0, len(grid) - 2)
+        cells, weights = self._index * len(grid) + below, values * self.modes.counts
+        above, size = weights * (place - below), (self._index.max() + 1) * len(grid)
+        sums = np.bincount(cells, weights - above, size) + np.bincount(cells + 1, above, size)
+        return sums.reshape(-1, len(grid))[self._filled] / self.counts[:, None]
+
 
 class ContinuousAverage:
     """The mean over all k in each shell, which is what the model and the covariance describe.

@@ -54,7 +54,13 @@ class Catalogue:
             raise InputError(f"There is no point with a positive weight in {name}.")
 
     def _append(self, columns: np.ndarray) -> None:
-        self._file.write(columns.data)
+        try:
+            self._file.write(columns.data)
+        except OSError as error:
+            raise OSError(
+                f"There is no room for a copy of {self.name} in {tempfile.gettempdir()} "
+                f"({error.strerror}). Set TMPDIR to a folder with 24 bytes free for each point."
+            ) from None
         self._checksum = zlib.crc32(columns.data, self._checksum)
         self._lengths.append(columns.shape[1])
         self.lower = np.minimum(self.lower, columns[:3].min(axis=1))

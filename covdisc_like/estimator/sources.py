@@ -13,6 +13,7 @@ import numpy as np
 from covdisc_like.errors import InputError, without_log
 from covdisc_like.estimator.catalogue import Catalogue
 from covdisc_like.estimator.density import RadialDensity
+from covdisc_like.io.files import container, read_npy
 from covdisc_like.io.paths import PathLike, resolve_paths
 from covdisc_like.io.randoms import RandomsChunk, read_randoms
 from covdisc_like.window.counting.catalogue import Chunk, FromFiles
@@ -49,12 +50,26 @@ class Source:
         return resolve_paths(listed, what=self.name[0].upper() + self.name[1:])
 
     @cached_property
+    def is_bare(self) -> bool:
+        """Whether it holds positions alone: in an array, or in .npy files that are Cartesian."""
+        if not self.files:
+            return isinstance(self.points, np.ndarray)
+        return bool(self.options.get("cartesian")) and all(
+            container(f) == "npy" for f in self.files
+        )
+
+    @property
+    def unused_options(self) -> tuple[str, ...]:
+        """Those that would change the points, if they were in a FITS or a text file."""
+        return ("z_range",) if self.is_bare else () if self.files else ("z_range", "nbar", "fkp_p0")
+
+    @cached_property
     def has_density(self) -> bool:
         """Whether the catalogue or the options give n̄."""
         if self.options.get("nbar") is not None:
             return True
-        if not self.files:
-            return not isinstance(self.points, np.ndarray)
+        if self.is_bare or not self.files:
+            return not self.is_bare
         # If the first rows can be read only when n̄ is supplied, then n̄ is what they lack.
         probe: dict[str, Any] = {**self.options, "area": None, "fkp_p0": 0.0, "chunk_size": 10_000}
         try:
@@ -70,12 +85,13 @@ class Source:
         fkp_p0 = options.get("fkp_p0")
         if not self.has_density:
             options |= {"nbar": 1.0, "fkp_p0": None if fkp_p0 is None else 0.0}
-        if self.files:
-            chunks = read_randoms(self.files, **options)
-        elif isinstance(chunks, np.ndarray):
+        if self.is_bare:
             nbar = np.array(options["nbar"])
             weight = 1 / (1 + nbar * (options.get("fkp_p0") or 0))
-            chunks = [RandomsChunk(chunks, nbar, weight, np.array(1.0))]
+            arrays = map(read_npy, self.files) if self.files else [self.points]
+            chunks = (RandomsChunk(x, nbar, weight, np.array(1.0)) for x in arrays)
+        elif self.files:
+            chunks = read_randoms(self.files, **options)
         elif not isinstance(chunks, Chunk | Iterable):
             raise InputError(
                 f"Give {self.name} as file names, RandomsChunk values or an array of positions, "

@@ -7,10 +7,14 @@ import numpy as np
 from covdisc_like.estimator.bin_averages import ContinuousAverage, DiscreteAverage
 from covdisc_like.estimator.catalogue import Catalogue, total_weight
 from covdisc_like.estimator.field import Field
-from covdisc_like.estimator.harmonics import harmonics
+from covdisc_like.estimator.harmonics import along_axis, harmonics
 from covdisc_like.estimator.mesh import Mesh
+from covdisc_like.io.contents.window_rows import WindowMatrix
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
+
+# The model that a window matrix takes: its multipoles, its step in h/Mpc, and its most steps.
+_THEORY_ELLS, _THEORY_STEP, _MOST_STEPS = (0, 2, 4), 0.001, 400
 
 
 class Shells:
@@ -66,3 +70,21 @@ class Shells:
     def own_pairs(self, catalogue: Catalogue | None) -> Array:
         """The `self_pairs` of a whole catalogue, or zeros for none."""
         return self.self_pairs((p.positions, total_weight(p) ** 2) for p in catalogue or ())
+
+    def window_matrix(self) -> WindowMatrix:
+        """What a periodic box measures of a model, given that it has only its own modes.
+
+        These favour the axes, so P_0 leaks into P_4 by about as much as that one's error.
+        """
+        assert isinstance(self._average, DiscreteAverage) and self.axis is not None
+        low, high = max(self.bins.lower[0], self.modes.k.min()), self.bins.upper[-1]
+        k = np.linspace(low, high, int(np.clip((high - low) / _THEORY_STEP, 3, _MOST_STEPS)) + 1)
+        legendre = {ell: along_axis(ell, self.modes, self.axis) for ell in _THEORY_ELLS}
+        blocks = [
+            [
+                self._average.weights_on(k, (2 * ell + 1) * legendre[ell] * own)
+                for own in legendre.values()
+            ]
+            for ell in self.ells
+        ]
+        return WindowMatrix(k, _THEORY_ELLS, np.swapaxes(blocks, 1, 2), self.ells, self.bins)

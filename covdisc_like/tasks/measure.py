@@ -1,39 +1,25 @@
 """From galaxies and randoms to a spectrum, its window and its covariance."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.measured import measured_connected
-from covdisc_like.connected.survey_sums import PeriodicBox
 from covdisc_like.errors import InputError
-from covdisc_like.estimator.estimate import Estimate, Estimator
+from covdisc_like.estimator.each import named_catalogues
+from covdisc_like.estimator.folder import RESUME, check_folder, write_survey
 from covdisc_like.estimator.mesh import usable_cores
-from covdisc_like.estimator.selection import Selection
+from covdisc_like.estimator.one_tracer import measure_tracer
+from covdisc_like.estimator.plan import Plan, checked_redshift, per_axis
+from covdisc_like.estimator.ranks import Ranks
+from covdisc_like.estimator.results import TRACERS, MeasuredSurvey
 from covdisc_like.estimator.sources import Points
+from covdisc_like.estimator.two_tracers import measure_cross
 from covdisc_like.io.paths import PathLike
-from covdisc_like.models.template import growth_rate, read_template
+from covdisc_like.models.template import read_template
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.legendre import checked_ells
-from covdisc_like.tasks.measure_cross import measure_cross
-from covdisc_like.tasks.measure_each import Ranks, estimate_each, named_catalogues
-from covdisc_like.tasks.measure_plan import Plan, Tracer, checked_redshift, per_axis
-from covdisc_like.tasks.measure_products import (
-    RESUME,
-    MeasuredSurvey,
-    as_spectrum,
-    check_folder,
-    write_survey,
-)
-from covdisc_like.window.measure import measure_window
-from covdisc_like.window.window import Window
-
-log = logging.getLogger(__name__)
 
 
 def measure(
@@ -152,81 +138,21 @@ def measure(
         tracers.append(plan.tracer({"": cross}, cross_randoms, cross_shifted, prefix="cross_"))
     plan, tracers = plan.in_one_cosmology(tracers)
     inputs = [linear_power, *(path for t in tracers for s in t.sources for path in s.files)]
-    names = list(named) if each else []
+    names = list(named) if each else [] if cross is None else list(TRACERS)
     folder = ranks.first_does(lambda: check_folder(output, names, overwrite, inputs))
 
     if cross is not None:
         result = measure_cross(plan, *tracers)
     else:
         resume = folder / RESUME if folder and each else None
-        result = _measure_tracer(plan, tracers[0], names, ranks, resume)
+        result = measure_tracer(plan, tracers[0], names, ranks, resume)
     if folder is not None:
-        ranks.first_does(lambda: write_survey(folder, result, plan))
+        ranks.first_does(lambda: write_survey(folder, result, plan, _draw))
     return result
 
 
-def _measure_tracer(
-    plan: Plan, tracer: Tracer, names: list[str], ranks: Ranks, resume: Path | None
-) -> MeasuredSurvey:
-    """One catalogue, or the mean of those with these `names`."""
+def _draw(result: MeasuredSurvey, path: Path) -> None:
+    from covdisc_like.plots.measured import plot_measured  # Matplotlib is slow to import
+    from covdisc_like.plots.save import save_figure
 
-    def prepare() -> tuple[Selection, Estimator]:
-        selection = plan.selection(tracer)
-        shells = plan.shells(selection)
-        survey = selection.survey(shells.modes.mesh)
-        return selection, Estimator(survey, shells, connected=not plan.spectrum_only)
-
-    selection, estimator = ranks.first_does(prepare)
-    estimates = estimate_each(selection, estimator, tracer.galaxies, plan, ranks, resume)
-    mean = Estimate.mean(estimates)
-    spectra = [as_spectrum(own, plan, selection, estimator.shells) for own in (mean, *estimates)]
-    del estimator  # the window needs the memory of its meshes
-    if names:
-        spectra[0] = replace(spectra[0], record={**spectra[0].record, "catalogues": len(names)})
-    result = MeasuredSurvey(spectra[0], dict(zip(names, spectra[1:], strict=False)))
-    if plan.spectrum_only:
-        return result
-    return ranks.first_does(lambda: _with_covariance(result, plan, selection, mean))
-
-
-def _with_covariance(
-    result: MeasuredSurvey, plan: Plan, selection: Selection, mean: Estimate
-) -> MeasuredSurvey:
-    window = None if plan.box is not None else _window(plan, selection, mean)
-    assert mean.bands is not None
-    log.info("Computing the covariance.")
-    connected = measured_connected(
-        mean.bands,
-        window or PeriodicBox(plan.volume or 0.0, mean.shot_noise),
-        mean.values,
-        result.spectrum.bins,
-        ells=plan.ells,
-        linear=plan.linear,
-        growth_rate=growth_rate(plan.z, plan.omega_m),
-        conventions=EstimatorConventions("galaxies", selection.normalisation_from),
-    )
-    log.info(connected.summary)
-    return replace(
-        result,
-        window=window,
-        connected=connected.part,
-        power=connected.power,
-        covariance=connected.covariance,
-    )
-
-
-def _window(plan: Plan, selection: Selection, mean: Estimate) -> Window:
-    """That of the estimator's own randoms, with its α, its normalisation and its shot noise."""
-    assert selection.randoms is not None
-    log.info("Measuring the window.")
-    first = selection.first
-    # The first catalogue shows how the galaxies' weights vary, and all of them give the number.
-    scaled = (replace(p, multiplicity=p.multiplicity * mean.count / first.count) for p in first)
-    window = measure_window(
-        selection.randoms,
-        galaxies=scaled,
-        estimator_alpha=mean.count / (selection.shifted or selection.randoms).size,
-        **plan.counting,
-    )
-    assert isinstance(window, Window)
-    return window.for_estimator(normalisation=mean.normalisation, shot_noise=mean.shot_noise)
+    save_figure(plot_measured(result), path)

@@ -18,7 +18,7 @@ from covdisc_like.cli import main
 from covdisc_like.estimator import mesh_choice
 from covdisc_like.estimator.estimate import Estimator
 from covdisc_like.example_catalogue import COLUMNS, galaxies_and_randoms
-from covdisc_like.tasks import measure_products
+from covdisc_like.plots import measured
 
 NAME = "covdisc_like.PowerMultipoles"
 OPTIONS = {"z": 0.6, "k_edges": (0.02, 0.1, 0.02), "ells": (0, 2)}
@@ -105,7 +105,8 @@ def test_a_reconstructed_box_with_its_own_template_replaces_an_earlier_folder(tm
     random, side = np.random.default_rng(0), 400
     centres = side * random.random((2000, 3))
     x = np.concatenate([centres, centres + random.normal(0, 5, centres.shape)]) - side / 2
-    box = save(tmp_path / "box.txt", x, "xyz")
+    box = str(tmp_path / "box.npy")
+    np.save(box, x)
     shifted = save(tmp_path / "shifted.txt", side * random.random((8000, 3)), "xyz")
     k = np.geomspace(1e-4, 10, 400)
     linear = save(tmp_path / "linear.txt", np.c_[k, cd.read_template(z=0.6)(k)], ("k", "P"))
@@ -162,7 +163,7 @@ def test_each_resumes_after_a_bad_catalogue(mocks, files, rows, tmp_path, monkey
     last = Path(mocks[0]).parents[1] / "last.txt"
     save(last, rows[0][::4] + np.array([40, 0, 0, 0, 0]))
     options = QUICK | {"each": True, "output": tmp_path}
-    with pytest.raises(cd.InputError, match="galaxies last are outside the footprint"):
+    with pytest.raises(cd.InputError, match="galaxies of last are outside the footprint"):
         cd.measure([*mocks, last], files[1], cores=2, **options)
     assert [path.name for path in tmp_path.iterdir()] == ["resume"]
 
@@ -251,6 +252,7 @@ def test_a_few_strays_draw_only_a_warning(chunks, caplog):
         ({"cores": 0}, "`cores` must be"),
         ({"cross_randoms": "r.txt"}, "need their galaxies"),
         ({"each": True}, "list of catalogues"),
+        ({"read_options": {"z_range": (0, 1)}}, "cannot be applied"),
         ({"read_options": {"zrange": (0, 1)}}, "'zrange' is not among"),
     ],
 )
@@ -287,7 +289,7 @@ def test_an_input_is_not_overwritten_and_a_failed_write_leaves_nothing(
     def full_disk(*arguments):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(measure_products, "_draw", full_disk)
+    monkeypatch.setattr(measured, "plot_measured", full_disk)
     box = 300 * np.random.default_rng(0).random((3000, 3))
     with pytest.raises(OSError, match="No space"):
         cd.measure(box, box=300, output=tmp_path, overwrite=True, **OPTIONS)

@@ -53,7 +53,7 @@ def sights(x, axis):
 
 
 def sum_over_modes(first, second, sides, axis=None):
-    """The multipoles before normalising, and the modes. A field with itself loses its self pairs."""
+    """The multipoles before normalising, and the modes. A field with itself has no self pairs."""
     k = 2 * np.pi / sides * (np.indices((25,) * 3).reshape(3, -1).T - 12)
     index = np.digitize(np.linalg.norm(k, axis=1), EDGES) - 1
     k, index = k[(index >= 0) & (index < 4)], index[(index >= 0) & (index < 4)]
@@ -100,9 +100,12 @@ def test_discrete_average_is_the_sum_over_modes_up_to_four_fifths_of_nyquist():
     assert spectrum.shot_noise == pytest.approx((field[1] ** 2).sum() / norm, rel=1e-6)
 
 
-@pytest.mark.parametrize("axis", [None, 2])
-def test_default_average_is_the_sum_over_pairs(axis):
-    field, options = fkp(GALAXIES, RANDOMS), OPTIONS | {"line_of_sight": axis and "z"}
+@pytest.mark.parametrize(("axis", "side"), [(None, None), (2, 1400)])
+def test_default_average_is_the_sum_over_pairs(axis, side):
+    field, options = (
+        fkp(GALAXIES, RANDOMS),
+        OPTIONS | {"line_of_sight": axis and "z", "mesh_side": side},
+    )
     expected = sum_over_pairs(field, field, axis=axis) / normalisation(GALAXIES, RANDOMS)
     assert_agrees(cd.measure(GALAXIES, RANDOMS, **options).spectrum.values, expected, 0.015)
 
@@ -190,3 +193,15 @@ def test_empty_bins_of_a_box_are_left_out_and_an_edge_belongs_to_the_bin_above(c
     edges = 2 * np.pi / 200 * np.array([0, 1, 2, 3])
     spectrum = cd.measure(x, box=200, **OPTIONS | {"k_edges": edges}).spectrum
     assert spectrum.modes.tolist() == [26, 66] and "hold none" in caplog.text
+
+
+def test_window_matrix_of_a_box_averages_a_model_over_its_modes():
+    x = 300 * np.random.default_rng(0).random((3000, 3))
+    matrix = cd.measure(x, box=300, line_of_sight="y", z=0.5, k_edges=EDGES).window_matrix
+    k = 2 * np.pi / 300 * (np.indices((13,) * 3).reshape(3, -1).T - 6)
+    length = np.linalg.norm(k, axis=1).clip(1e-9)
+    mu, index = k[:, 1] / length, np.digitize(length, EDGES)
+    power = np.exp(-20 * length) * (1 + eval_legendre(2, mu) / 2 + eval_legendre(4, mu) / 5)
+    sums = [np.bincount(index, (2 * ell + 1) * eval_legendre(ell, mu) * power) for ell in ELLS]
+    values = np.tensordot(matrix.matrix, np.outer([1, 1 / 2, 1 / 5], np.exp(-20 * matrix.k)))
+    assert_agrees(values, (sums / np.bincount(index))[:, 1:5], 2e-4)

@@ -123,12 +123,16 @@ class Plan:
             )
 
         def source(points: Any, name: str, own: Mapping[str, Any]) -> Source:
-            options = {**self.read_options, **own, **({} if self.box is None else _IN_A_BOX)}
-            return Source(points, f"the {prefix.replace('_', ' ')}{name}".strip(), options)
+            options, name = {**self.read_options, **own}, f"the {prefix.replace('_', ' ')}{name}"
+            result = Source(points, name, options | ({} if self.box is None else _IN_A_BOX))
+            for option in result.unused_options:
+                if options.get(option) is not None:
+                    raise InputError(f"`{option}` cannot be applied to {name} as they are given.")
+            return result
 
         return Tracer(
             [
-                source(own, f"galaxies {name}", self.galaxy_options)
+                source(own, f"galaxies of {name}" if name else "galaxies", self.galaxy_options)
                 for name, own in galaxies.items()
             ],
             None if randoms is None else source(randoms, "randoms", {}),
@@ -143,7 +147,7 @@ class Plan:
             read.add(self.omega_m)
         if len(read) > 1:
             raise InputError(f"The catalogues are read with different omega_m: {sorted(read)}.")
-        headers = (read_randoms_header(path) for source in sources for path in source.files)
+        headers = (read_randoms_header(path) for s in sources if not s.is_bare for path in s.files)
         omega_m = {
             "omega_m": float(read.pop() if read else stated_omega_m(headers) or self.omega_m)
         }

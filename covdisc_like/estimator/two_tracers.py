@@ -11,12 +11,12 @@ from covdisc_like.covariance.diagonal import DiagonalCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.estimator.cross import cross_estimates, shared_points
 from covdisc_like.estimator.estimate import Estimate, Estimator
+from covdisc_like.estimator.plan import Plan, Tracer
+from covdisc_like.estimator.results import TRACERS, MeasuredSurvey, as_spectrum
 from covdisc_like.estimator.selection import Selection
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
 from covdisc_like.numerics.power import Power
-from covdisc_like.tasks.measure_plan import Plan, Tracer
-from covdisc_like.tasks.measure_products import TRACERS, MeasuredSurvey, as_spectrum
 from covdisc_like.window.counting import catalogue
 from covdisc_like.window.measure import measure_tracer_windows
 from covdisc_like.window.tracers import TracerWindows
@@ -75,7 +75,10 @@ def measure_cross(plan: Plan, *tracers: Tracer) -> MeasuredSurvey:
         covariance = cross_power_covariance(
             windows, by_pair, shells.bins, ells=plan.ells, spectra=[TRACERS]
         )
-    return replace(result, window=windows, power=powers[0], covariance=covariance)
+    matrix = shells.window_matrix() if windows is None else None
+    return replace(
+        result, window=windows, window_matrix=matrix, power=powers[0], covariance=covariance
+    )
 
 
 def _windows(plan: Plan, selections: list[Selection]) -> TracerWindows:
