@@ -23,7 +23,7 @@ LAYERS = (
     "io example example_catalogue",
     "sample",
     "inference",
-    "forecasts estimator",
+    "standalone forecasts estimator",
     "samplers",
     "plots",
     "tasks",
