@@ -81,6 +81,9 @@ def compare(title, truth, model, spectra, statistics, sizes):
     disconnected = model.disconnected(power)
     truth.show("disconnected", [disconnected])
     truth.show("with the analytic part", [model.analytic_total(power, disconnected)])
+    powers = [model.smooth_power(spectrum) for spectrum in spectra[: len(statistics)]]
+    totals = [model.analytic_total(power, model.disconnected(power)) for power in powers]
+    truth.show("the same at each one's own power", totals)
     for size in sizes:
         results = in_groups(model, spectra, statistics, size)
         truth.show(f"measured from {size} ({len(results)} times)", [r.covariance for r in results])
@@ -191,7 +194,7 @@ def eft(catalogues):
             Truth(reference).covariance,
             {"measured": [], "disconnected": [], "true": []},
         )
-        for index, spectrum in enumerate(reference[::3]):
+        for index, spectrum in enumerate(reference):
             disconnected = model.disconnected(model.smooth_power(spectrum))
             totals = disconnected + parts[index % len(parts)], disconnected, scatter
             for found, covariance in zip(fits.values(), totals, strict=True):

@@ -11,7 +11,7 @@ from covdisc_like.connected.analytic import AnalyticConnected
 from covdisc_like.connected.bands import SUPER_SAMPLE_SHELLS, Bands, BandStatistics
 from covdisc_like.connected.conventions import EstimatorConventions
 from covdisc_like.connected.positive import positive_total
-from covdisc_like.connected.shrinkage import cross_validated, jackknife, matrix_power
+from covdisc_like.connected.shrinkage import calibrated, jackknife, matrix_power
 from covdisc_like.connected.smooth_power import smooth_power
 from covdisc_like.connected.survey_sums import (
     NUMBER,
@@ -34,8 +34,9 @@ from covdisc_like.window.window import Window
 
 log = logging.getLogger(__name__)
 
-# With so many independent long modes, the measured part and the analytic one weigh the same.
-_FEW_MODES = 40
+# The measured part and the analytic one weigh the same if all the catalogues together hold so many
+# independent long modes, or if each holds so few that it has no places to compare.
+_FEW_IN_ALL, _FEW_IN_EACH = 40, 5
 # Below this weight, the user is told that the analytic part stands in.
 _MOSTLY_MEASURED = 0.9
 # Directions in which the part changes the variance by less than this share are not stored.
@@ -123,18 +124,20 @@ class MeasuringModel:
         disconnected = self.disconnected(power)
         total = self.analytic_total(power, disconnected)
 
-        modes = float(statistics.modes) if len(bands) else 0.0
-        weight, uncertainty = modes**2 / (modes**2 + _FEW_MODES**2), None
+        weight, uncertainty = 0.0, None
+        each = float(statistics.modes)
+        modes = each * len(statistics.moments)
+        if len(bands) and modes:
+            weight = 1 / (1 + (_FEW_IN_ALL / modes) ** 2 + (_FEW_IN_EACH / each) ** 2)
         if weight > _NEGLIGIBLE:
             to_bands = bands.from_bins
             band_power, expected = to_bands @ spectrum.ravel(), to_bands @ total @ to_bands.T
             samples = self._band_covariances(statistics, power, band_power, disconnected)
-            change = weight * (cross_validated(samples, expected) - expected)
+            change = weight * (calibrated(samples, expected, band_power) - expected)
             # Of all matrices that give the bands this covariance, the nearest in KL divergence.
             gain = np.linalg.solve(expected, to_bands @ total).T
             total = total + gain @ change @ gain.T
-            all_modes = modes * len(statistics.moments)
-            uncertainty = _uncertainty(samples, expected + change, band_power, all_modes)
+            uncertainty = _uncertainty(samples, expected + change, band_power, modes)
 
         factors, negative = _signed_factors(total - disconnected, disconnected)
         part = ConnectedCovariance(

@@ -41,6 +41,25 @@ def cross_validated(samples: Array, expected: Array) -> Array:
     return (axes * variances) @ axes.T
 
 
+def calibrated(samples: Array, expected: Array, template: Array) -> Array:
+    """`cross_validated`, with the variance that its own noise adds to the template's amplitude.
+
+    A fit with noisy weights scatters more than it claims, most of all along the directions that
+    stand out. The true scatter is that of each sample under the weights that the others give.
+    """
+
+    def fit(estimate: Array) -> tuple[Array, float]:
+        weights = np.linalg.solve(estimate, template)
+        return weights / (weights @ template), 1 / (weights @ template)
+
+    scatter = 0.0
+    for index, held_out in enumerate(samples):
+        weights, _ = fit(cross_validated(np.delete(samples, index, axis=0), expected))
+        scatter += weights @ held_out @ weights / len(samples)
+    estimate = cross_validated(samples, expected)
+    return estimate + max(scatter - fit(estimate)[1], 0.0) * np.outer(template, template)
+
+
 def matrix_power(matrix: Array, exponent: float) -> Array:
     """A power of a positive definite matrix."""
     values, vectors = np.linalg.eigh(matrix)

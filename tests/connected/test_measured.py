@@ -13,7 +13,7 @@ from scipy.special import spherical_jn
 import covdisc_like as cd
 from covdisc_like.connected.bands import SUPER_SAMPLE_SHELLS, Bands, BandStatistics
 from covdisc_like.connected.measured import MeasuringModel
-from covdisc_like.connected.shrinkage import cross_validated
+from covdisc_like.connected.shrinkage import calibrated, cross_validated
 from covdisc_like.connected.smooth_power import smooth_power
 from covdisc_like.connected.survey_sums import SurveySums
 from covdisc_like.estimator.catalogue import Catalogue
@@ -190,6 +190,8 @@ def test_a_small_survey_falls_back_smoothly_and_says_so(box_of_groups, caplog):
             result = model(replace(estimate.bands, modes=np.array(modes)), estimate.values)
         assert ("too small to measure" in caplog.text) == (modes < 100)
         shifts.append(np.abs(eigvalsh(result.covariance, analytic) - 1).max())
+    many = BandStatistics.combined([replace(estimate.bands, modes=np.array(40))] * 10)
+    assert model(many, estimate.values).weight > 0.95
     assert shifts[0] < 2e-3
     assert (np.diff(shifts) > 0).all()
     assert shifts[2] == pytest.approx(shifts[-1] / 2, rel=0.05)
@@ -234,6 +236,22 @@ def test_shrinking_removes_noise_and_keeps_what_stands_out():
 
     assert misfit(shrunk) < 0.5 * misfit(plain)
     assert np.mean(shrunk, axis=0)[0, 0] == pytest.approx(6, rel=0.1)
+
+
+def test_the_error_on_an_amplitude_allows_for_the_noise_of_its_weights():
+    random, template = np.random.default_rng(5), np.ones(10)
+    truth = np.eye(10) + 0.5 * np.outer(template, template)
+    claimed, true = [], []
+    for _ in range(200):
+        draws = random.multivariate_normal(np.zeros(10), truth, (16, 10))
+        samples = draws.mT @ draws / 10
+        estimates = cross_validated(samples, np.eye(10)), calibrated(samples, np.eye(10), template)
+        weights = np.linalg.solve(estimates, template)
+        claimed.append(1 / (weights @ template))
+        true.append(np.vecdot(weights @ truth, weights) * claimed[-1] ** 2)
+    uncorrected, corrected = np.mean(claimed, axis=0) / np.mean(true, axis=0)
+    assert uncorrected < 0.95
+    assert corrected == pytest.approx(1, abs=0.03)
 
 
 def test_the_smooth_power_undoes_the_window(survey_of_groups):
