@@ -18,7 +18,7 @@ from covdisc_like.window.window import Window
 log = logging.getLogger(__name__)
 
 # Holes and a mesh can make one survey's W0 this many times another estimate of it.
-_PLAUSIBLE_RATIO = (0.1, 3.0)
+_PLAUSIBLE_RATIO = (0.25, 2.0)
 _NORMALISATION_NOTICE = 0.02
 # A W0 that is off by this factor, with a shot noise that agrees this well, has other units.
 _OTHER_UNITS, _SAME_SHOT_NOISE = 1.3, 0.1
@@ -103,24 +103,24 @@ class MatchedWindow:
 def match_window(
     given: Any,
     measurement: Measurement | None = None,
+    volume: float | None = None,
+    approximate_window: bool = False,
+    one_shape: bool = False,
     *,
     normalisation: float | None = None,
     shot_noise: float | None = None,
     rescaled: bool | float | None = None,
-    volume: float | None = None,
-    approximate_window: bool = False,
-    one_shape: bool = False,
 ) -> MatchedWindow:
     """Read a window, and give it the W0 and the shot noise of the options, or else of the data.
 
     The estimator is P̂ = |δ_W|² / W0 − S0 / W0 (section 2.1), so the data, their model and their
     covariance must share W0. `read_sample` describes the options.
     """
-    if not isinstance(rescaled, bool | None) and not 0 < rescaled < np.inf:
-        raise InputError(f"`rescaled` must be a positive factor, but is {rescaled}.")
-    _check_scale("normalisation", normalisation, least=1 / _LARGEST_SCALE)
-    _check_scale("rescaled", rescaled, least=1 / _LARGEST_SCALE)
-    _check_scale("shot_noise", shot_noise, least=0)
+    for name, value in (("normalisation", normalisation), ("rescaled", rescaled)):
+        if not (value is None or value is False or 1 / _LARGEST_SCALE <= value <= _LARGEST_SCALE):
+            raise InputError(f"`{name}` is {value:g}, which is out of range: it must be positive.")
+    if (shot_noise or 0) > _LARGEST_SCALE:
+        raise InputError(f"`shot_noise` is {shot_noise:g}, which is out of range. Check its units.")
     # A file that states zero says that its shot noise is subtracted, not that there is none.
     if shot_noise is None and measurement is not None:
         shot_noise = measurement.shot_noise or None
@@ -147,17 +147,8 @@ def match_window(
             )
         return MatchedWindow(window, source, one_shape=one_shape)
     else:
-        noise_ratio = shot_noise and window.shot_noise / shot_noise
+        noise_ratio = window.shot_noise / shot_noise if shot_noise else None
         w0 = _chosen_normalisation(window.w0, normalisation, in_header, noise_ratio)
-        # The window's shot noise is S0 / W0, with either W0.
-        if (
-            noise_ratio
-            and min(abs(noise_ratio * r - 1) for r in (1, window.w0 / w0)) > _SHOT_NOISE_NOTICE
-        ):
-            log.warning(
-                f"The data's shot noise, {shot_noise:g}, is far from the window's, "
-                f"{window.shot_noise:g}. Using the data's. Is the window that of this sample?"
-            )
         window = window.for_estimator(normalisation=w0, shot_noise=shot_noise)
 
     if rescaled:
@@ -169,22 +160,21 @@ def match_window(
     return MatchedWindow(window, source, shot_noise, volume, approximate_window, one_shape)
 
 
-def _check_scale(name: str, value: float | None, *, least: float) -> None:
-    if value is not None and (0 < value < least or value > _LARGEST_SCALE):
-        raise InputError(f"`{name}` is {value:g}, which is out of range. Check its units.")
-
-
 def _chosen_normalisation(
     own: float, given: float | None, in_header: float | None, noise_ratio: float | None = None
 ) -> float:
     """`noise_ratio` is the window's shot noise over the data's, if both are known."""
-    if given is not None and given <= 0:
-        raise InputError(f"`normalisation` must be positive, but is {given:g}.")
     chosen = given or in_header or own
     ratio = chosen / own
     finding = f"The data's normalisation, {chosen:g}, is {ratio:.3g} times the window's"
-    if given is None and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-        # Another W0 for the same weights would change S0 / W0. Other units of weight do not.
+    # The shot noise is S0 / W0. Another W0 leaves S0 as it is, and other units of weight do not.
+    same_s0 = noise_ratio is not None and abs(noise_ratio / ratio - 1) < _SHOT_NOISE_NOTICE
+    if noise_ratio and not same_s0 and abs(noise_ratio - 1) > _SHOT_NOISE_NOTICE:
+        log.warning(
+            f"The data's shot noise is {1 / noise_ratio:.3g} times the window's. Using the data's. "
+            "Is the window that of this sample?"
+        )
+    if given is None and not same_s0 and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
         if noise_ratio and abs(noise_ratio - 1) < _SAME_SHOT_NOISE:
             log.warning(
                 f"{finding}, yet their shot noises agree. So their weights have other units, and "

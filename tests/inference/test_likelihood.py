@@ -1,5 +1,3 @@
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 from cobaya.yaml import yaml_load
@@ -171,7 +169,7 @@ def test_marginal_of_several_is_the_gaussian_with_their_covariance_added():
         likelihood(model="eft", update_every=0, marginalise=m) for m in (False, True)
     )
     priors = {name: p.gaussian for name, p in marginal.parameters.marginalised.items()}
-    point = {name: p.value for name, p in sampled.parameters.defaults.items()}
+    point = {name: p.value for name, p in sampled.parameters.priors.items()}
     point |= {name: mean for name, (mean, _) in priors.items()}
     model = sampled.evaluate(point).model
     residual = model - sampled.sample.data
@@ -224,10 +222,11 @@ def test_the_estimators_normalisation(exact, tmp_path, caplog):
         assert result.comparison.chi2 == pytest.approx(expected, rel=1e-4)
         assert "0.9 times the window's" in caplog.text
 
-    other_units = write_data(tmp_path / "other.txt", MEASURED.values, names, wnorm=50 * w0)
+    stated = {"wnorm": 50 * w0, "shotnoise": WINDOW.shot_noise}
+    other_units = write_data(tmp_path / "other.txt", MEASURED.values, names, **stated)
     result = likelihood(update_every=1, data=other_units).evaluate(POINT)
     assert result.comparison.chi2 == pytest.approx(expected)
-    assert "Keeping the window's" in caplog.text
+    assert "yet their shot noises agree" in caplog.text
 
 
 def test_the_estimators_shot_noise(pieces):
@@ -329,7 +328,7 @@ def test_a_model_that_is_not_finite_is_never_silent(caplog):
         ({"k_range": {0: 0.2}}, r"needs \[k_min, k_max\]"),
         ({"k_range": {}}, "leaves no bins"),
         ({"k_edges": [0.01, 0.25, 0.007]}, "`k_edges`: Bins of width"),
-        ({"model": "kaisr"}, "Choose from bao, eft, halo, kaiser.*external"),
+        ({"model": "kaisr"}, "Choose from bao, eft, external, halo, kaiser"),
         ({"model_options": {"colour": 1}}, "no option colour"),
         ({"model": "external", "model_options": {"function": "nowhere:f"}}, "did not import"),
         ({"model": "external", "model_options": {"function": lambda k: k}}, "must take k, ells"),
@@ -417,5 +416,5 @@ def test_null_leaves_a_range_open():
 
 def test_the_commented_defaults_are_the_real_ones():
     documented = yaml_load(cd.PowerMultipoles.get_associated_file_content(".yaml"))
-    actual = asdict(Options(data="x", z=1)) | {"data": None, "z": None}
+    actual = {name: getattr(Options, name) for name in Options.names()}
     assert documented == actual | {"stop_at_error": True, "speed": documented["speed"]}
