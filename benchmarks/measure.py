@@ -3,6 +3,7 @@
     python benchmarks/measure.py triumvirate --python PYTHON   # against Triumvirate's multipoles
     python benchmarks/measure.py recovery                      # b1 and f from surveys with holes
     python benchmarks/measure.py padding                       # what the mesh's discrete modes cost
+    python benchmarks/measure.py box                           # the same for a periodic box
     python benchmarks/measure.py spectrum [--python PYTHON]    # 1e6 points on 256³, and jax-power
     python benchmarks/measure.py boss FOLDER                   # the whole command, for BOSS
 
@@ -100,9 +101,7 @@ def padding(args: argparse.Namespace) -> None:
     surveys = gaussian.GaussianSurveys()
     galaxies, randoms = [surveys.galaxies(seed) for seed in range(args.surveys)], surveys.randoms(5)
     window = cd.measure_window(randoms, galaxies=galaxies[0], line_of_sight="endpoint", pairs=1e7)
-    tight = {"mesh_side": (650, 760, 760)}
-    cases = {"exact": {"mesh_side": 1800}, "default": {}, "a quarter of padding": tight}
-    cases |= {"discrete": {"discrete": True}, "discrete, a quarter": tight | {"discrete": True}}
+    cases = {"exact": {"mesh_side": 2000}, "default": {}, "discrete": {"discrete": True}}
     for step in (0.005, 0.01, 0.02):
         bins, spectra = cd.Bins.linear(0.02, 0.06, step), {}
         for label, options in cases.items():
@@ -119,6 +118,18 @@ def padding(args: argparse.Namespace) -> None:
                 f"Bins of {step:g}, {label}: points "
                 f"move by {bias:.2f} sigma in the mean, and scatter by {noise**0.5:.2f} sigma."
             )
+
+
+def box(args: argparse.Namespace) -> None:
+    """Kaiser's multipoles averaged over a box's own modes, against their average over all k."""
+    side, bins, k = 1000, cd.Bins.linear(0.02, 0.2, 0.005), np.linspace(1e-4, 0.5, 1000)
+    power = cd.Power(k, np.outer([5.18, 2.46, 0.14], cd.read_template(z=0.6)(k)))
+    points = side * np.random.default_rng(0).random((100_000, 3))
+    matrix = cd.measure(points, box=side, z=0.6, k_edges=bins).window_matrix
+    moves = np.tensordot(matrix.matrix, power(matrix.k)) - cd.convolve(None, power, bins)
+    errors = cd.DiagonalCovariance(side**3, 2500, bins)(power).diagonal().reshape(3, -1) ** 0.5
+    for ell, row in zip(power.ells, moves / errors, strict=True):
+        print(f"P{ell} differs by {np.sqrt(np.mean(row**2)):.2f} sigma.")
 
 
 def spectrum(args: argparse.Namespace) -> None:
@@ -172,7 +183,7 @@ def main() -> None:
     )
     commands = parser.add_subparsers(required=True)
     own = {}
-    for command in (triumvirate, recovery, padding, spectrum, boss):
+    for command in (triumvirate, recovery, padding, box, spectrum, boss):
         own[command] = commands.add_parser(command.__name__)
         own[command].set_defaults(run=command)
     own[triumvirate].add_argument("--python", default=sys.executable)
