@@ -14,8 +14,10 @@ covariances, it gives the median and the standard deviation.
 
 import argparse
 import logging
+import time
+import timeit
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,8 @@ from scipy.special import digamma
 import covdisc_like as cd
 from covdisc_like.connected.bands import BandStatistics
 from covdisc_like.connected.measured import MeasuringModel
+from covdisc_like.inference.sample_covariance import sample_covariance
+from covdisc_like.inference.theory import LinearTheory
 from covdisc_like.models.base import ALPHAS, Geometry, Parameter
 from covdisc_like.models.eft import EFT
 
@@ -174,6 +178,26 @@ def boxes(catalogues):
         truth.show(f"measured from 1 ({len(results)} times)", totals)
 
 
+def refresh(catalogues):
+    options = {"count": 960, "measured": MEASURED, "footprint": "holes", "observers": 2}
+    window, spectra, statistics = catalogues.surveys("red", BINS, (0, 2, 4), **options)
+    model = MeasuringModel(window, BINS, (0, 2, 4), catalogues.linear, GROWTH_RATE)
+    data = {"data": np.c_[BINS.centres, spectra[0].T], "k_edges": [0.01, 0.3, 0.01]}
+    parts = {
+        "no": None,
+        "the analytic": "analytic",
+        "the measured": model(statistics[0], spectra[0]).part,
+    }
+    for name, part in parts.items():
+        block = cd.Likelihood(**data, window=window, z=0.61, connected=part)._core.block
+        covariance = sample_covariance(block).for_refreshes()
+        call = partial(covariance, covariance.first_power, LinearTheory(2.0, GROWTH_RATE))
+        best = min(timeit.repeat(call, timer=time.process_time, number=200, repeat=20)) / 200
+        print(
+            f"The matrix of {spectra[0].size} points with {name} connected part: {1e6 * best:.0f} µs"
+        )
+
+
 def eft(catalogues):
     """Fits of the reference spectra, each with the part that another survey gave."""
     fitted, true = (BINS.lower > 0.019) & (BINS.upper < 0.201), np.array([GROWTH_RATE, 1, 1])
@@ -239,7 +263,9 @@ class EftFit:
         return best.x[:3], np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal()[:3])
 
 
-SECTIONS = {section.__name__: section for section in (surveys, cuts, boxes, holes, small, eft)}
+SECTIONS = {
+    section.__name__: section for section in (surveys, cuts, boxes, holes, small, refresh, eft)
+}
 
 
 def main():
