@@ -179,15 +179,28 @@ class MeasuringModel:
         survey_means = self._survey_means(statistics, power)
         by_signal, by_number = np.outer(self._count_powers, band_power)
 
+        # A galaxy that is there by chance pairs with all its neighbours, at either end of a pair.
+        # So the power responds to Poisson noise as the square of the density does.
+        by_chance = np.outer([2, 0], band_power)
+        beyond_chance = np.r_[np.eye(size), -by_chance]
+
         def estimate(moments: Array) -> Array:
-            # Take out what the local power owes to the local density and tide.
-            responses = np.linalg.lstsq(moments[size:, size:], moments[size:, :size])[0]
-            residual = moments[:size, :size] - moments[:size, size:] @ responses
-            connected = (residual - at_long_modes) / np.outer(blurring, blurring)
-            density, tide = responses / blurring
-            # Put back the survey's own, and what its counts do to the normalisation.
-            rows = np.array([density - by_signal, tide, -by_number])
-            return gaussian + connected + rows.T @ survey_means @ rows
+            local = beyond_chance.T @ moments @ beyond_chance - at_long_modes
+            # Regress on the local density and tide, which are part clustering and part noise. Each
+            # part gets the least response that explains the result.
+            densities = moments[size:, size:]
+            excess = np.linalg.lstsq(densities, moments[size:] @ beyond_chance)[0]
+            noise = min(self._sums.poisson[SIGNAL, SIGNAL] / densities[0, 0], 1.0)
+            shares, super_sample = np.array([1 - noise, noise]), np.zeros((size, size))
+            for share, means in zip(shares, survey_means, strict=True):
+                # Take out what the local power owes to that part. Put back what it does over the
+                # whole survey, to the power and through the counts in the normalisation.
+                response = excess * share / (shares @ shares)
+                local -= share * response.T @ densities @ response
+                density, tide = (by_chance + response) / blurring
+                rows = np.array([density - by_signal, tide, -by_number])
+                super_sample += rows.T @ means @ rows
+            return gaussian + local / np.outer(blurring, blurring) + super_sample
 
         return jackknife(estimate, statistics.moments.reshape(-1, size + 2, size + 2))
 
@@ -201,15 +214,18 @@ class MeasuringModel:
         scale = root @ matrix_power(inverse_root @ at_zero @ inverse_root, 0.5) @ inverse_root
         return scale @ self._bands.gaussian(power, self._sums, *shell) @ scale.T
 
-    def _survey_means(self, statistics: BandStatistics, power: Power) -> Array:
-        """The covariance of the survey's means of d and of L_2 d, and of its number of galaxies."""
+    def _survey_means(self, statistics: BandStatistics, power: Power) -> Sequence[Array]:
+        """The covariance of the survey's means of d and of L_2 d, and of its number of galaxies.
+
+        The first matrix is that of clustering, and the second that of Poisson noise.
+        """
         linear = np.tensordot(self._linear(SUPER_SAMPLE_SHELLS.centres), statistics.super_sample, 1)
         # In linear theory d = (d0 + d2 L_2) δ. No band responds to the L_4 that L_2 d has too.
         d0, d2 = self._b1(power) + self._f / 3, 2 * self._f / 3
         terms = np.array([[d0, d2, 0, 0], [d2 / 5, d0 + 2 * d2 / 7, 0, 0], [0, 0, d0, d2]])
         counts = [SIGNAL, SIGNAL, NUMBER]
         over_angles = np.array([[1, 0, 1], [0, 1 / 5, 0], [1, 0, 1]])
-        return terms @ linear @ terms.T + self._sums.poisson[np.ix_(counts, counts)] * over_angles
+        return terms @ linear @ terms.T, self._sums.poisson[np.ix_(counts, counts)] * over_angles
 
     def _b1(self, power: Power) -> float:
         k = np.linspace(*_LINEAR_RANGE, 15)

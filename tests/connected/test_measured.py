@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.linalg import eigvalsh
+from scipy.linalg import block_diag, eigvalsh
 from scipy.special import spherical_jn
 
 import covdisc_like as cd
@@ -114,6 +114,21 @@ def test_a_box_of_groups_has_the_connected_part_of_counting_them(box_of_groups):
     assert estimate.values[0, 5:].mean() == pytest.approx(power, rel=0.05)
     assert result.weight > 0.99
     assert 0.005 < result.part.uncertainty < 0.04
+
+
+def test_a_box_does_not_feel_its_response_to_clustering(box_of_groups):
+    """It has no long modes, and dividing by N² takes away what Poisson noise does to the power."""
+    model, estimate, result = box_of_groups
+    bands, box = Bands(BINS, ELLS), cd.PeriodicBox(1200.0**3, estimate.shot_noise)
+    power, noise = bands.from_bins @ estimate.values.ravel(), box.shot_noise / box.volume
+    gaussian = bands.gaussian(result.power, SurveySums.of_box(box), *LONG_MODES)
+    by_clustering, by_noise = np.r_[0.5 * power, 1, 0], np.r_[2 * power, 1, 0]
+    moments = block_diag(gaussian, 0, 2 * noise) + noise * np.outer(by_noise, by_noise)
+    moments += 9 * noise * np.outer(by_clustering, by_clustering)
+    exact = replace(estimate.bands, moments=np.tile(moments, (1, 16, 1, 1)))
+    shares = np.r_[BINS.volumes() / BINS.volumes().sum(), np.zeros(2 * len(BINS))]
+    found = shares @ model(exact, estimate.values).part.matrix @ shares
+    assert abs(found) < noise * power[:3].mean() ** 2  # a plain regression leaves 3.6 times this
 
 
 def test_the_total_stays_positive_at_another_power(box_of_groups):
