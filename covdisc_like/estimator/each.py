@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +24,7 @@ from covdisc_like.estimator.sources import Source, is_file_name
 from covdisc_like.io.cache import Arrays, cached
 from covdisc_like.io.paths import resolve_paths
 from covdisc_like.numerics.progress import progress_bar
+from covdisc_like.window.counting.catalogue import FromFiles
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,7 @@ def named_catalogues(catalogues: Any) -> dict[str, Any]:
     """Each catalogue under a name for its spectrum: its file's, with the folders that differ."""
     listed = [catalogues] if is_file_name(catalogues) else catalogues
     listed = list(listed) if isinstance(listed, Iterator | Sequence) else []
-    if not listed:
+    if not listed or isinstance(catalogues, FromFiles):  # that one lists its chunks
         raise InputError("With `each`, the galaxies must be a list of catalogues.")
     if not all(map(is_file_name, listed)):
         return {str(number): catalogue for number, catalogue in enumerate(listed)}
@@ -112,6 +114,7 @@ _work: Callable[[int], Any]
 def _start(work: Callable[[int], Any]) -> None:
     """In a worker: remember the work, and end when the parent does, even if that is killed."""
     global _work
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
     _work, parent = work, multiprocessing.parent_process()
 
     def end_with_parent() -> None:

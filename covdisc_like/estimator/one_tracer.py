@@ -76,6 +76,11 @@ def _with_covariance(
 def _window(plan: Plan, selection: Selection, mean: Estimate) -> Window:
     """That of the estimator's own randoms, with its α, its normalisation and its shot noise."""
     assert selection.randoms is not None
+    if plan.discrete:
+        log.warning(
+            "The model and the covariance describe the average over all k in a bin. With "
+            "`discrete`, fine bins can be far from it, so leave that out for a fit."
+        )
     log.info("Measuring the window.")
     first = selection.first
     # The first catalogue shows how the galaxies' weights vary, and all of them give the number.
