@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.estimator.plan import Plan
-from covdisc_like.estimator.results import MeasuredSurvey, Spectrum
+from covdisc_like.estimator.results import MeasuredSurvey, Spectrum, bins_to_merge
 from covdisc_like.io.atomic import check_writable
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.io.stored.any_window import write_any_window
@@ -101,7 +101,7 @@ def _write_drafts(folder: Path, result: MeasuredSurvey, plan: Plan) -> None:
         if plan.has_own_linear:
             rows = np.transpose([plan.linear.k, plan.linear.power])
             write_table(folder / "linear_power.txt", rows, names=["k", "P"], header={"z": plan.z})
-        (folder / "fit.yaml").write_text(_fit_input(spectrum, plan), encoding="utf-8")
+        (folder / "fit.yaml").write_text(_fit_input(result, plan), encoding="utf-8")
 
 
 def _write_spectrum(path: Path, spectrum: Spectrum) -> None:
@@ -119,8 +119,14 @@ def _write_spectrum(path: Path, spectrum: Spectrum) -> None:
     write_table(path, np.array(columns).T, names=names, header={**header, **spectrum.record})
 
 
-def _fit_input(spectrum: Spectrum, plan: Plan) -> str:
-    options = ["data: pk.txt"]
+def _fit_input(result: MeasuredSurvey, plan: Plan) -> str:
+    spectrum, options = result.spectrum, ["data: pk.txt"]
+    if (rebin := bins_to_merge(result)) > 1:
+        log.warning(
+            "The bins are finer than the survey resolves, so their covariance is nearly singular. "
+            f"fit.yaml merges them, with rebin = {rebin}. Do the same if you use covariance.txt."
+        )
+        options += [f"rebin: {rebin}"]
     if plan.volume is None:
         options += ["window: window.txt"]
     else:
@@ -141,7 +147,7 @@ def _fit_input(spectrum: Spectrum, plan: Plan) -> str:
         model = "kaiser"
         options += ["model: kaiser  # eft reaches higher k, but needs P2 and the extra `eft`"]
     low, high = _FITTED[model]
-    if np.count_nonzero((spectrum.k_eff > low) & (spectrum.k_eff < high)) >= _FEWEST_BINS:
+    if np.count_nonzero((spectrum.k_eff > low) & (spectrum.k_eff < high)) >= _FEWEST_BINS * rebin:
         options += [f"k_range: [{low}, {high}]"]
     block = "".join(f"    {line}\n" for line in options)
     return (

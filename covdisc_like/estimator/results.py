@@ -19,6 +19,8 @@ from covdisc_like.window.tracers import TracerWindows
 from covdisc_like.window.window import Window
 
 TRACERS = ("first", "second")
+# With a smaller eigenvalue of the correlation matrix, the errors of the window would rule a fit.
+_LEAST_EIGENVALUE = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +97,16 @@ def as_spectrum(estimate: Estimate, plan: Plan, selection: Selection, shells: Sh
         normalisation_from=selection.normalisation_from,
         record=record,
     )
+
+
+def bins_to_merge(result: MeasuredSurvey) -> int:
+    """How many neighbouring bins make one that the survey resolves."""
+    bins, ells, covariance = result.spectrum.bins, result.spectrum.ells, result.covariance
+    for count in range(1, len(bins)):
+        groups = np.arange(len(bins)) // count == np.arange(len(bins) // count)[:, None]
+        merge = np.kron(np.eye(len(ells)), groups * bins.volumes())
+        merged = merge @ covariance @ merge.T
+        errors = np.sqrt(np.abs(merged.diagonal()))
+        if np.linalg.eigvalsh(merged / errors / errors[:, None])[0] > _LEAST_EIGENVALUE:
+            return count
+    return len(bins)

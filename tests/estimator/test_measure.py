@@ -120,6 +120,16 @@ def test_a_reconstructed_box_with_its_own_template_replaces_an_earlier_folder(tm
     assert cd.read_measurement(folder / "pk.txt").shot_noise == pytest.approx(1.5 * side**3 / 4000)
 
 
+def test_bins_finer_than_the_survey_resolves_are_merged_for_the_fit(chunks, tmp_path, caplog):
+    options = OPTIONS | {"k_edges": (0.02, 0.06, 0.002), "pairs": 3e5}
+    result = cd.measure(*chunks, output=tmp_path, **options)
+    rebin = yaml.safe_load((tmp_path / "fit.yaml").read_text())["likelihood"][NAME]["rebin"]
+    sample = cd.read_sample(tmp_path / "pk.txt", tmp_path / "window.txt", rebin=rebin)
+    misses = sample.data - sample.convolve(result.power)
+    chi2 = misses @ np.linalg.solve(sample.read_covariance(tmp_path / "covariance.txt"), misses)
+    assert 1 < rebin < 6 and 0 < chi2 < 3 * len(sample) and "nearly singular" in caplog.text
+
+
 def test_a_cross_spectrum_has_a_covariance_but_no_fit(chunks, tmp_path):
     galaxies, randoms = chunks
     halves = [part(galaxies, slice(start, None, 2)) for start in (0, 1)]
