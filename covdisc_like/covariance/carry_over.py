@@ -33,7 +33,7 @@ def connected_wedges(
     connected : ConnectedCovariance
         The connected part of the multipoles.
     bins : Bins
-        The shells of k, in h/Mpc. Each must be one of those of `connected`.
+        The shells of k, in h/Mpc. Each must be one of those of `connected`, or a run of them.
     mu_edges : array of shape (wedge + 1,)
         The edges of the wedges, as rising values of |μ| from 0 to 1.
     ell_max : int, optional
@@ -51,9 +51,8 @@ def connected_wedges(
     filters = wedge_filters(mu_edges, ell_max)
     mu, weights = filters.quadrature(filters.degree + connected.ells[-1])
     mixing = (filters(mu) * weights) @ legendre_table(connected.ells, mu).T
-    factors = mixing @ connected.restricted(bins, connected.ells).factors
-    factors = factors.reshape(connected.rank, len(filters) * len(bins))
-    return factors.T @ factors
+    to_wedges = np.kron(mixing, np.eye(len(bins)))
+    return to_wedges @ connected.restricted(bins, connected.ells).matrix @ to_wedges.T
 
 
 def connected_pair_counts(
