@@ -3,7 +3,7 @@
     python benchmarks/measured.py SYNTHETIC_SURVEYS --work DIR [SECTION ...]
 
 SYNTHETIC_SURVEYS is the folder of generate.py and spectra.npz. The first run takes about half an
-hour on one core, and keeps 2 GB of catalogues and spectra in DIR; later ones take a minute or two.
+hour on one core, and keeps 2 GB of catalogues and spectra in DIR; later ones take five minutes.
 
 Each row gives the Kullback-Leibler divergence of the scatter from a covariance, less what the
 scatter's own noise gives. Then come the errors that the covariance claims for amplitudes, over the
@@ -193,9 +193,7 @@ def refresh(catalogues):
         covariance = sample_covariance(block).for_refreshes()
         call = partial(covariance, covariance.first_power, LinearTheory(2.0, GROWTH_RATE))
         best = min(timeit.repeat(call, timer=time.process_time, number=200, repeat=20)) / 200
-        print(
-            f"The matrix of {spectra[0].size} points with {name} connected part: {1e6 * best:.0f} µs"
-        )
+        print(f"{spectra[0].size} points with {name} connected part: {1e6 * best:.0f} µs")
 
 
 def eft(catalogues):

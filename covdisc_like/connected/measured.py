@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
@@ -67,24 +68,18 @@ def measured_connected(
     survey: Window | PeriodicBox,
     spectrum: Array,
     bins: Bins,
-    *,
-    ells: Sequence[int],
-    linear: LinearPower,
-    growth_rate: float,
-    conventions: EstimatorConventions | None = None,
-    cache: CacheFolder = True,
+    **options: Any,
 ) -> MeasuredConnected:
-    """The connected part for catalogues with these `statistics`, and this mean `spectrum`.
-
-    The spectrum (ell, bin) has the realised shot noise subtracted. `linear` and `growth_rate` serve
-    only for the modes longer than the survey, and for the analytic part.
-    """
-    model = MeasuringModel(survey, bins, ells, linear, growth_rate, conventions, cache)
-    return model(statistics, spectrum)
+    """One call of a `MeasuringModel` with these options."""
+    return MeasuringModel(survey, bins, **options)(statistics, spectrum)
 
 
 class MeasuringModel:
-    """All that `measured_connected` needs of the survey alone, to be called for many catalogues."""
+    """Takes catalogues' statistics and their mean spectrum (ell, bin) to the connected part.
+
+    The spectrum has the realised shot noise subtracted. `linear` and `growth_rate` serve only for
+    the modes longer than the survey, for the smooth power, and for the analytic part.
+    """
 
     def __init__(
         self,

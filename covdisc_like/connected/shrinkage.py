@@ -50,7 +50,7 @@ def calibrated(samples: Array, expected: Array, template: Array) -> Array:
 
     def fit(estimate: Array) -> tuple[Array, float]:
         weights = np.linalg.solve(estimate, template)
-        return weights / (weights @ template), 1 / (weights @ template)
+        return weights / (weights @ template), float(1 / (weights @ template))
 
     scatter = 0.0
     for index, held_out in enumerate(samples):
