@@ -128,7 +128,8 @@ def test_a_box_does_not_feel_its_response_to_clustering(box_of_groups):
     exact = replace(estimate.bands, moments=np.tile(moments, (1, 16, 1, 1)))
     shares = np.r_[BINS.volumes() / BINS.volumes().sum(), np.zeros(2 * len(BINS))]
     found = shares @ model(exact, estimate.values).part.matrix @ shares
-    assert abs(found) < noise * power[:3].mean() ** 2  # a plain regression leaves nearly 4 times this
+    # A plain regression leaves nearly 4 times this.
+    assert abs(found) < noise * power[:3].mean() ** 2
 
 
 def test_the_total_stays_positive_at_another_power(box_of_groups):
