@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from covdisc_like.cli.options import add_edges, add_ells, add_output, edges_option
-from covdisc_like.cli.randoms_options import add_galaxy_options, add_randoms_options
-from covdisc_like.errors import InputError
+from covdisc_like.cli.randoms_options import add_galaxy_options, add_randoms_options, column_roles
 from covdisc_like.estimator.plan import LINES_OF_SIGHT, READ_OPTIONS
 from covdisc_like.tasks.measure import measure
 
@@ -94,8 +93,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    args.columns = _column_roles(args.column)
-    own = {"names": args.galaxy_names, "columns": _column_roles(args.galaxy_column or [])}
+    args.columns = column_roles(args.column)
+    own = {"names": args.galaxy_names, "columns": column_roles(args.galaxy_column or [])}
     result = measure(
         **{name: getattr(args, name) for name in _PASSED_ON},
         k_edges=edges_option(args, "k_edges"),  # type: ignore[arg-type]
@@ -107,10 +106,3 @@ def run(args: argparse.Namespace) -> None:
     if result.connected is not None:
         path = shlex.quote(str(Path(args.output, "fit.yaml")))
         log.info(f"To fit it, run: cobaya-run {path}")
-
-
-def _column_roles(assignments: list[str]) -> dict[str, str]:
-    parts = [assignment.partition("=") for assignment in assignments]
-    for role, _, _ in (part for part in parts if not part[2]):
-        raise InputError(f"--column needs ROLE=NAME, such as nbar=NZ, but is '{role}'.")
-    return {role.strip(): name.strip() for role, _, name in parts}

@@ -83,6 +83,17 @@ def galaxies_from_options(
     return read(count), count
 
 
+def column_roles(assignments: Iterable[str]) -> dict[str, str]:
+    """What ROLE=NAME says, for each of them."""
+    columns = {}
+    for assignment in assignments:
+        role, _, name = assignment.partition("=")
+        if not name:
+            raise InputError(f"--column needs ROLE=NAME, such as nbar=NZ, but is '{assignment}'.")
+        columns[role.strip()] = name.strip()
+    return columns
+
+
 def randoms_from_options(
     args: argparse.Namespace,
     paths: PathLike | Iterable[PathLike],
@@ -91,12 +102,6 @@ def randoms_from_options(
     angular: bool = False,
 ) -> Iterator[RandomsChunk]:
     """The chunks of a catalogue, read as the options say."""
-    columns = {}
-    for assignment in args.column:
-        role, _, name = assignment.partition("=")
-        if not name:
-            raise InputError(f"--column needs ROLE=NAME, such as nbar=NZ, but is '{assignment}'.")
-        columns[role.strip()] = name.strip()
     return read_randoms(
         paths,
         z_range=args.z_range,
@@ -104,7 +109,7 @@ def randoms_from_options(
         cartesian=args.cartesian,
         angular=angular,
         names=args.names,
-        columns=columns,
+        columns=column_roles(args.column),
         nbar=args.nbar,
         area=args.area,
         n_galaxies=n_galaxies,

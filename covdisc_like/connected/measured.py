@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
@@ -61,17 +60,6 @@ class MeasuredConnected:
     covariance: Array
     weight: float
     summary: str
-
-
-def measured_connected(
-    statistics: BandStatistics,
-    survey: Window | PeriodicBox,
-    spectrum: Array,
-    bins: Bins,
-    **options: Any,
-) -> MeasuredConnected:
-    """One call of a `MeasuringModel` with these options."""
-    return MeasuringModel(survey, bins, **options)(statistics, spectrum)
 
 
 class MeasuringModel:

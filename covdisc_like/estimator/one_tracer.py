@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from covdisc_like.connected.conventions import EstimatorConventions
-from covdisc_like.connected.measured import measured_connected
+from covdisc_like.connected.measured import MeasuringModel
 from covdisc_like.connected.survey_sums import PeriodicBox
 from covdisc_like.estimator.each import estimate_each
 from covdisc_like.estimator.estimate import Estimate, Estimator
@@ -53,16 +53,15 @@ def _with_covariance(
     window = None if plan.box is not None else _window(plan, selection, mean)
     assert mean.bands is not None
     log.info("Computing the covariance.")
-    connected = measured_connected(
-        mean.bands,
+    model = MeasuringModel(
         window or PeriodicBox(plan.volume or 0.0, mean.shot_noise),
-        mean.values,
         result.spectrum.bins,
         ells=plan.ells,
         linear=plan.linear,
         growth_rate=growth_rate(plan.z, plan.omega_m),
         conventions=EstimatorConventions("galaxies", selection.normalisation_from),
     )
+    connected = model(mean.bands, mean.values)
     log.info(connected.summary)
     return replace(
         result,

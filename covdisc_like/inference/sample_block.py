@@ -33,11 +33,11 @@ class SampleBlock(Block):
         external: Callable[..., Any] | None = None,
         given: Collection[str] = (),
     ) -> None:
+        self.parameters = own = ParameterSet(options, given)
         self.options, self.sample = options, options.read_sample()
         self.fiducial = Fiducial(
             options.z or 0.0, options.fiducial_omega_m, options.template, options.cache
         )
-        self.parameters = own = ParameterSet(options, given)
         self._settings = _model_settings(options)
         self.needs_supplier = options.model == "external" and self._settings.get("function") is None
         if self.needs_supplier:

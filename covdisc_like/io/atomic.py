@@ -49,13 +49,13 @@ def check_writable(
     With `holds`, the name must also pass `check_suffix`.
     """
     target = expand_path(path, what="The output")
-    if holds is not None:
-        check_suffix(target, holds)
     for source in inputs:
         if source is not None and _is_same_file(target, source):
             raise InputError(
                 f"The output {target} would destroy the input {source}. Choose another output."
             )
+    if holds is not None:
+        check_suffix(target, holds)
     if target.is_dir():
         raise InputError(f"The output {target} is a folder. Give a file name.")
     if target.exists() and not target.is_file():

@@ -206,7 +206,7 @@ def read_randoms(
                 cut = f" with {z_range[0]:g} <= z < {z_range[1]:g}" if z_range is not None else ""
                 raise InputError(f"{path} has no randoms of non-zero weight{cut}.")
             if report:
-                log.info(f"{path}: kept {kept} of {total} randoms; {layout}.")
+                log.info(f"{path}: kept {kept} of {total} rows; {layout}.")
 
     @cache
     def galaxies(given: float | None) -> float | None:

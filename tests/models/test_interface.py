@@ -88,7 +88,7 @@ def test_finds_models_by_name_and_by_path():
         ("tns", "Unknown model 'tns'. Choose from bao, eft, .*halo, kaiser"),
         ("base", "Unknown model"),
         (None, "Unknown model"),
-        ("no_such_package:Model", "did not import: No module named"),
+        ("no_such_package:Model", r"did not import \(No module named"),
         ("covdisc_like.models.kaiser:Missing", "did not import"),
         (":", "did not import"),
         ("pathlib:Path", "must subclass Model"),
