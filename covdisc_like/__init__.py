@@ -7,7 +7,7 @@ wait for the plots, nor a plot for Cobaya.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "errors": ["InputError"],

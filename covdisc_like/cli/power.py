@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.output, overwrite=True, inputs=[args.best_fit], holds="table")
+    check_writable(args.output, overwrite=True, inputs=[args.input, args.best_fit], holds="table")
     params = read_best_values(args.best_fit) if args.best_fit else {}
     for assignment in args.param:
         name, _, value = assignment.partition("=")
