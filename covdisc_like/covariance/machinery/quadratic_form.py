@@ -50,8 +50,10 @@ class QuadraticForm:
         n_bins, n_channels, n_offsets, _ = arrays.near.shape
         size = len(arrays.noise)
         n_components = size // n_bins
-        self._far = arrays.far.reshape(n_bins, len(means), -1)
-        self._near = arrays.near.reshape(n_bins, n_channels, -1)
+        # Each component meets these as a vector. For a matrix of so few rows, BLAS would spend
+        # most of its time on copying them.
+        self._far = arrays.far.reshape(n_bins, 1, len(means), -1)
+        self._near = arrays.near.reshape(n_bins, 1, n_channels, -1)
         self._turning = arrays.turning.reshape(len(pairs), n_components**2, n_bins * n_offsets)
         self._noise, self._means, self._n_orders = arrays.noise, means, arrays.far.shape[-1]
 
@@ -77,7 +79,7 @@ class QuadraticForm:
             turning = turning.reshape(n_components, n_components, n_bins, -1).transpose(2, 0, 3, 1)
             neighbours.reshape(turning.shape)[...] += turning
         half = self._of_means(amplitudes.take(self._means, axis=2))
-        half.ravel()[self._targets] += neighbours.ravel()
+        np.add.at(half.ravel(), self._targets, neighbours.ravel())
         matrix = half + half.T
         del half
         matrix += self._noise
@@ -88,7 +90,7 @@ class QuadraticForm:
         size = n_bins * n_components
         # Writing through swapped axes puts each product in order without a copy.
         rows = np.empty((n_components, n_bins, self._far.shape[-1]), means.dtype)
-        np.matmul(means, self._far, out=rows.swapaxes(0, 1))
+        np.matmul(means[:, :, None], self._far, out=rows.swapaxes(0, 1)[:, :, None])
         half = np.empty((n_components, n_bins, size), means.dtype)
         by_column = rows.reshape(size, n_bins, -1).transpose(1, 2, 0)
         np.matmul(means[..., : self._n_orders], by_column, out=half.swapaxes(0, 1))
@@ -96,5 +98,6 @@ class QuadraticForm:
 
     def _of_neighbours(self, amplitudes: Array) -> Array:
         n_bins, _, n_channels = amplitudes.shape
-        rows = (amplitudes @ self._near).reshape(-1, n_channels).take(self._regrouped, axis=0)
-        return rows.reshape(n_bins, -1, n_channels) @ amplitudes.swapaxes(1, 2).copy()
+        rows = (amplitudes[:, :, None] @ self._near).reshape(-1, n_channels)
+        rows = rows.take(self._regrouped, axis=0).reshape(n_bins, -1, n_channels)
+        return rows @ amplitudes.swapaxes(1, 2)
