@@ -139,16 +139,23 @@ def cuts(catalogues):
     compare("red, measured to k = 0.15", truth, *octants(catalogues, "red", bins), sizes=(1, 10))
 
 
-def own_truth(catalogues, footprint, bins, ells):
+def own_truth(catalogues, footprint, bins, ells, tracer="red"):
     options = {"count": 960, "measured": MEASURED, "footprint": footprint, "observers": 2}
-    window, spectra, statistics = catalogues.surveys("red", bins, ells, **options)
+    window, spectra, statistics = catalogues.surveys(tracer, bins, ells, **options)
     for count in range(2, len(ells) + 1):
         # The bands of P0 and P2 come first, and the two densities last.
         kept = np.r_[: (statistics[0].moments.shape[-1] - 2) * count // len(ells), -2, -1]
         fewer = [replace(s, moments=s.moments[..., kept, :][..., kept]) for s in statistics]
         model = MeasuringModel(window, bins, ells[:count], catalogues.linear, GROWTH_RATE)
-        title, truth = f"red, {footprint}, to P{ells[count - 1]}", Truth(spectra[:, :count])
+        title, truth = f"{tracer}, {footprint}, to P{ells[count - 1]}", Truth(spectra[:, :count])
         compare(title, truth, model, spectra[:, :count], fewer, sizes=(1, 10, MEASURED))
+
+
+def unseen(catalogues):
+    """A tracer that played no part in the method's development: sparser, and more biased."""
+    generator = catalogues.generator
+    generator.TRACERS["sparse"] = generator.Tracer(2e-4, 1.5, 0.9, 0.18, 0.6, 7.0, 2e4)
+    own_truth(catalogues, "whole", BINS, (0, 2), tracer="sparse")
 
 
 def holes(catalogues):
@@ -262,7 +269,8 @@ class EftFit:
 
 
 SECTIONS = {
-    section.__name__: section for section in (surveys, cuts, boxes, holes, small, refresh, eft)
+    section.__name__: section
+    for section in (surveys, unseen, cuts, boxes, holes, small, refresh, eft)
 }
 
 

@@ -33,8 +33,9 @@ def positive_total(disconnected: Array, connected: Array, *, warn: bool = True) 
         log.warning(
             "The connected part made the covariance indefinite or nearly singular, so the "
             "directions in which it is negative were dropped; in the worst it was %.2g times the "
-            "disconnected variance. It does not hold for these parameters or scales: check b1 and "
-            "the linear spectrum, leave out the trispectrum, or lower the largest k.",
+            "disconnected variance. It does not hold for this power or these scales: lower the "
+            "largest k. For an analytic part, check b1 and the linear spectrum, or leave out the "
+            "trispectrum.",
             lowest,
         )
     return disconnected + factors.T @ factors

@@ -27,10 +27,10 @@ def is_file_name(value: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The `points` that messages call `name`. Files are read with `read_randoms(**options)`."""
+    """The `points` in a `role`, such as "the randoms". Files are read with these `options`."""
 
     points: Any
-    name: str
+    role: str
     options: Mapping[str, Any]
 
     def __post_init__(self) -> None:
@@ -38,7 +38,7 @@ class Source:
             # It can be read only once. It may yield names, as Path.glob does, or chunks.
             first = list(islice(self.points, 1))
             items = chain(first, self.points)
-            kept = list(items) if all(map(is_file_name, first)) else Catalogue(items, self.name)
+            kept = list(items) if all(map(is_file_name, first)) else Catalogue(items, self.role)
             object.__setattr__(self, "points", kept)
         _ = self.files  # a missing file is reported before any slow work
 
@@ -47,7 +47,14 @@ class Source:
         listed = self.points if isinstance(self.points, list | tuple) else [self.points]
         if not all(map(is_file_name, listed)):
             return []
-        return resolve_paths(listed, what=self.name[0].upper() + self.name[1:])
+        return resolve_paths(listed, what=self.role[0].upper() + self.role[1:])
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        if not self.files:
+            return self.role
+        return f"{self.role} ({self.files[0].name}{', ...' * (len(self.files) > 1)})"
 
     @cached_property
     def is_bare(self) -> bool:

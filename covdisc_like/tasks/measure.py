@@ -114,9 +114,10 @@ def measure(
         raise InputError("`cross_randoms` and `cross_shifted` need their galaxies, as `cross`.")
     if cross is not None and each:
         raise InputError("`each` measures auto spectra only, so leave it out, or `cross`.")
+    bins = k_edges if isinstance(k_edges, Bins) else Bins.parse(k_edges)
     plan = Plan(
         z=checked_redshift(z),
-        bins=k_edges if isinstance(k_edges, Bins) else Bins.parse(k_edges),
+        bins=Bins(bins.lower.round(12), bins.upper.round(12)),  # so that the files read 0.02
         ells=checked_ells(ells, "`ells`"),
         box=per_axis(box, "box"),
         line_of_sight=line_of_sight or ("endpoint" if box is None else "z"),

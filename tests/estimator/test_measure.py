@@ -173,7 +173,7 @@ def test_each_resumes_after_a_bad_catalogue(mocks, files, rows, tmp_path, monkey
     last = Path(mocks[0]).parents[1] / "last.txt"
     save(last, rows[0][::4] + np.array([40, 0, 0, 0, 0]))
     options = QUICK | {"each": True, "output": tmp_path}
-    with pytest.raises(cd.InputError, match="galaxies of last are outside the footprint"):
+    with pytest.raises(cd.InputError, match=r"\(last.txt\) are outside the footprint"):
         cd.measure([*mocks, last], files[1], cores=2, **options)
     assert [path.name for path in tmp_path.iterdir()] == ["resume"]
 
