@@ -163,8 +163,8 @@ def write_boss_catalogue(path: Path, count: int, seed: int) -> None:
 
 def boss(args: argparse.Namespace) -> None:
     args.folder.mkdir(parents=True, exist_ok=True)
-    galaxies, randoms = args.folder / "galaxies.fits", args.folder / "randoms.fits"
-    for seed, (path, count) in enumerate([(galaxies, 500_000), (randoms, 25_000_000)]):
+    galaxies, randoms = args.folder / "galaxies.fits", args.folder / f"{args.randoms:g}.fits"
+    for seed, (path, count) in enumerate([(galaxies, 500_000), (randoms, int(args.randoms))]):
         if not path.exists():
             write_boss_catalogue(path, count, seed)
     command = [Path(sys.executable).with_name("covdisc"), "measure", galaxies, "--randoms", randoms]
@@ -194,6 +194,7 @@ def main() -> None:
     own[recovery].add_argument("--keep", type=Path, help="a folder for the measurement")
     own[padding].add_argument("--surveys", type=int, default=20)
     own[boss].add_argument("folder", type=Path, help="where the catalogues are, or are made")
+    own[boss].add_argument("--randoms", type=float, default=2.5e7)
     args = parser.parse_args()
     args.run(args)
 

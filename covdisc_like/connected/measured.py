@@ -25,6 +25,7 @@ from covdisc_like.covariance.machinery.kernel import CovarianceKernel
 from covdisc_like.covariance.multipoles import MultipoleCovariance
 from covdisc_like.errors import InputError
 from covdisc_like.io.cache import CacheFolder
+from covdisc_like.models.fiducial import kaiser_bias
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array, frozen_array
 from covdisc_like.numerics.bins import Bins
@@ -45,7 +46,6 @@ _NEGLIGIBLE = 1e-3
 _MOST_TAKEN = 0.5
 # Where the monopole is close to linear theory, in h/Mpc.
 _LINEAR_RANGE = (0.02, 0.08)
-_LEAST_BIAS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,9 +212,7 @@ class MeasuringModel:
 
     def _b1(self, power: Power) -> float:
         k = np.linspace(*_LINEAR_RANGE, 15)
-        boost, f = power(k)[0].sum() / self._linear(k).sum(), self._f
-        # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5, which is (b1 + f / 3)² + 4 f² / 45.
-        return max(float(np.sqrt(max(boost - 4 * f**2 / 45, 0.0))) - f / 3, _LEAST_BIAS)
+        return kaiser_bias(power(k)[0].sum() / self._linear(k).sum(), self._f)
 
     def _summary(self, statistics: BandStatistics, weight: float, uncertainty: float | None) -> str:
         if not len(self._bands):

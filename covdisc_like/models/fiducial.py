@@ -25,6 +25,12 @@ _LINEAR_K = np.linspace(0.03, 0.1, 15)
 _LEAST_BIAS = 0.2
 
 
+def kaiser_bias(boost: float, f: float) -> float:
+    """The b1 with which the monopole is `boost` times the linear matter power."""
+    # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5, which is (b1 + f / 3)² + 4 f² / 45.
+    return max(float(np.sqrt(max(boost - 4 * f**2 / 45, 0.0)) - f / 3), _LEAST_BIAS)
+
+
 @dataclass(frozen=True, eq=False)
 class Fiducial:
     """A flat ΛCDM cosmology, at a sample's redshift `z`.
@@ -64,9 +70,8 @@ class Fiducial:
 
     def bias_of(self, k: Array, monopole: Array) -> float:
         """The b1 with which linear theory gives this monopole on large scales."""
-        f, boost = self.growth_rate, np.interp(_LINEAR_K, k, monopole).sum() / self._linear_sum
-        # Kaiser's boost is b1² + 2 b1 f / 3 + f² / 5, which is (b1 + f / 3)² + 4 f² / 45.
-        return max(float(np.sqrt(max(boost - 4 * f**2 / 45, 0.0)) - f / 3), _LEAST_BIAS)
+        boost = np.interp(_LINEAR_K, k, monopole).sum() / self._linear_sum
+        return kaiser_bias(boost, self.growth_rate)
 
     @cached_property
     def _linear_sum(self) -> float:
