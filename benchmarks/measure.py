@@ -12,11 +12,11 @@ PYTHON is the interpreter of an environment that has the other code. `boss` need
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -166,13 +166,18 @@ def boss(args: argparse.Namespace) -> None:
     galaxies, randoms = args.folder / "galaxies.fits", args.folder / f"{args.randoms:g}.fits"
     for seed, (path, count) in enumerate([(galaxies, 500_000), (randoms, int(args.randoms))]):
         if not path.exists():
-            write_boss_catalogue(path, count, seed)
+            # In a process of its own, or the command would inherit this one's peak memory.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write_boss_catalogue, path, count, seed).result()
     command = [Path(sys.executable).with_name("covdisc"), "measure", galaxies, "--randoms", randoms]
     command += ["--z", "0.61", "--k-edges", "0", "0.3", "0.005", "-f", "-o", args.folder / "survey"]
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
-        subprocess.run(command, check=True, env=os.environ | {"COVDISC_CACHE": cache})
-        wall, used = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+        process = subprocess.Popen(command, env=os.environ | {"COVDISC_CACHE": cache})
+        _, status, used = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - start
+    if status:
+        sys.exit("The command failed.")
     cpu, peak = used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
     print(f"From an empty cache: {wall:.0f} s, {cpu:.0f} s of CPU, and at most {peak:.1f} GB.")
 

@@ -143,8 +143,8 @@ SLIPS = [
     Slip(
         "xi connected x 0.9 in a fit",
         "connected/for_xi.py",
-        "return self._response @ self._part",
-        "return 0.9 * self._response @ self._part",
+        "response=response)",
+        "response=0.95 * response)",
         "sample/test_xi.py::test_the_area_factor_is_the_window_added_to_itself",
     ),
     Slip(
@@ -330,8 +330,8 @@ SLIPS = [
     Slip(
         "xi connected without area factor, refresh",
         "inference/sample_covariance.py",
-        "self._is_quick and self._area_factor == 1",
-        "self._is_quick",
+        "whole / self._area_factor",
+        "whole",
         "samplers/test_correlation_function.py::"
         "test_a_refresh_divides_both_parts_by_the_area_factor",
     ),

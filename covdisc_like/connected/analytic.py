@@ -262,6 +262,8 @@ class AnalyticConnected:
         # Holes dilute the power that is measured, but not the modes that span the survey.
         seen = amplitude * self._dilution
         vectors = self._super_sample.vectors(bias, seen, profiles) * self._rescaling
+        if regular.response is not None:
+            vectors = vectors @ regular.response.T
         return _Ingredients(seen, at_regular, vectors, amplitude * long_modes)
 
 

@@ -1,6 +1,7 @@
 """The analytic connected part, in the form that the correlation function's covariance takes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,14 +77,14 @@ def connected_for_xi(
     return ConnectedCovariance(_BINS, ells, factors.reshape(-1, len(ells), len(_BINS)), monopole)
 
 
-class CarriedConnected:
+class CarriedConnected(AnalyticConnected):
     """`connected_for_xi` carried over to ξ, as a fast function of b1, f and the linear spectrum.
 
     `response`, of shape (point, ell × bin), takes a change of the power in `bins` to that of ξ. The
     directions that are dropped for being negative are those of the first `b1` and `growth_rate`.
     """
 
-    bins = _BINS
+    bins: Bins = _BINS
 
     def __init__(
         self,
@@ -96,19 +97,13 @@ class CarriedConnected:
         ells: Sequence[int],
         cache: CacheFolder,
     ) -> None:
-        self._part = AnalyticConnected(
-            window, _BINS, linear, ells=ells, conventions=_PAIR_COUNTS, cache=cache
-        )
+        super().__init__(window, _BINS, linear, ells=ells, conventions=_PAIR_COUNTS, cache=cache)
         scale = np.tile(_linear_monopole(linear, b1, growth_rate), len(ells))
-        axes = positive_factors(self._part(b1=b1, growth_rate=growth_rate), scale)[0] / scale
+        axes = positive_factors(self(b1=b1, growth_rate=growth_rate), scale)[0] / scale
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        self._response = (response * scale) @ axes.T @ axes / scale
-
-    def __call__(self, **theory: Any) -> Array:
-        return self._response @ self._part(**theory) @ self._response.T
-
-    def add_to(self, matrix: Array, **theory: Any) -> None:
-        matrix += self(**theory)
+        response = (response * scale) @ axes.T @ axes / scale
+        self._regular = replace(self._regular, response=response)
+        self._quick_regular = self._regular.for_refreshes()
 
 
 def _linear_monopole(linear: LinearPower, b1: float, f: float, amplitude: float = 1.0) -> Array:

@@ -42,7 +42,7 @@ class RegularTerms:
     rows run over the components, whose filters have the Legendre `series`, then over the nodes. If
     wedges outnumber the multipoles that they are made of, the tables hold those, and `mixing`
     (wedge, ell) combines them. `has_loop` adds the term of `loop`. The arithmetic is done in
-    `dtype`.
+    `dtype`. A `response` (point, ell × bin) takes the result on from the bins to other points.
     """
 
     pieces: tuple[Piece, ...]
@@ -56,6 +56,7 @@ class RegularTerms:
     mixing: Array | None
     has_loop: bool
     dtype: type = np.float64
+    response: Array | None = None
 
     @classmethod
     def build(
@@ -203,6 +204,8 @@ class RegularTerms:
 
     def _binned(self, at_nodes: Array) -> Array:
         """The mean over both bins of the spline through a matrix at the nodes."""
+        if self.response is not None:
+            return self._to_points @ at_nodes @ self._to_points.T
         n_bins, n_nodes = self._to_bins.shape
         if self.mixing is not None:
             mixing: Array = self.mixing.astype(self.dtype)
@@ -227,6 +230,12 @@ class RegularTerms:
         to_bins = np.einsum("bk,bkn->bn", weights, spline_matrix(self.nodes, k))
         # Far weights vanish, and numbers that underflow would slow every product.
         return np.where(np.abs(to_bins) > 1e-12, to_bins, 0).astype(self.dtype)
+
+    @cached_property
+    def _to_points(self) -> Array:
+        assert self.response is not None and self.mixing is None
+        by_ell = self.response.reshape(-1, len(self._to_bins)) @ self._to_bins
+        return by_ell.reshape(len(self.response), -1).astype(self.dtype)
 
     @cached_property
     def _shape_fit(self) -> tuple[Array, Array]:

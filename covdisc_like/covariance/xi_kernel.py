@@ -1,6 +1,7 @@
 """The covariance of ξ for the refreshes of a chain: slow once, and about a millisecond after."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -113,8 +114,10 @@ class XiKernel:
         return matrix
 
     def for_refreshes(self) -> Self:
-        """There is no rougher and faster form, as there is for the power spectrum."""
-        return self
+        """A faster version, which is too rough for a minimiser's finite differences."""
+        quick = copy(self)
+        quick._local = self._local.in_single_precision()
+        return quick
 
 
 def _products(isotropic: Array, anisotropic: Array) -> Array:

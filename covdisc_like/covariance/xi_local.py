@@ -11,6 +11,8 @@ box. For a survey, `xi_kernel.py` adds what it leaves out.
 """
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -84,10 +86,17 @@ class LocalXiCovariance:
     def __call__(self, power: Array) -> Array:
         """The matrix (point, point) for the power (ell, k)."""
         square = self._to_square @ (self._to_angles @ power) ** 2
-        values = np.concatenate([square, power], axis=None) @ self._couplings + self._noise
+        spectra = np.concatenate([square, power], axis=None, dtype=self._couplings.dtype)
+        values = spectra @ self._couplings + self._noise
         matrix = np.empty((self._size, self._size))
         matrix[self._upper] = matrix.T[self._upper] = values
         return matrix
+
+    def in_single_precision(self) -> Self:
+        """Twice as fast, since its time goes on reading the couplings."""
+        single = copy(self)
+        single._couplings = self._couplings.astype(np.float32)
+        return single
 
 
 def radial_quadrature(end: float, reach: float) -> tuple[Array, Array]:

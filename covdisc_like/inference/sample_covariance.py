@@ -110,10 +110,13 @@ class AnalyticPart(Covariance):
         return matrix if self._area_factor == 1 else matrix / self._area_factor
 
     def add_to(self, matrix: Array, power: Array, theory: LinearTheory | None) -> None:
-        if self._is_quick and self._area_factor == 1:
+        if not self._is_quick:
+            matrix += self(power, theory)
+        elif self._area_factor == 1:
             self._part.add_to(matrix, **self._arguments(power, theory))
         else:
-            matrix += self(power, theory)
+            self._part.add_to(whole := np.zeros_like(matrix), **self._arguments(power, theory))
+            matrix += whole / self._area_factor
 
     def for_refreshes(self) -> Self:
         quick = copy(self)

@@ -295,3 +295,10 @@ def test_a_refresh_divides_both_parts_by_the_area_factor(options):
         return last.gaussian.matrix
 
     assert eigvalsh(refreshed(), refreshed(area_factor=3)) == pytest.approx(3, rel=1e-6)
+
+
+def test_a_refresh_is_within_a_hundredth_of_the_exact_matrix(options):
+    core = SampleLikelihood(XiOptions(**options, connected="analytic"))
+    exact = core.evaluate(TRUTH | {"bao_damping": 1, "shot0": 0}, pure=True)
+    refreshed = core.refreshed(exact.power, exact.theory).matrix
+    assert eigvalsh(refreshed, exact.gaussian.matrix) == pytest.approx(1, abs=0.01)
