@@ -20,6 +20,8 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 PARTS = ("refresh", "steps", "chains", "starts", "ranks", "growth", "statistics", "windows")
+# These are slow, or need the BOSS files.
+OTHER_PARTS = ("real_survey", "xi")
 
 
 def unpack(commit, folder):
@@ -65,7 +67,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("commit")
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=PARTS + OTHER_PARTS, default=PARTS)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
