@@ -95,6 +95,7 @@ def _write_drafts(folder: Path, result: MeasuredSurvey, plan: Plan) -> None:
         )
     if result.covariance is not None:
         labels: dict[str, Any] = {"bins": spectrum.bins, "ells": spectrum.ells}
+        labels["header"] = {"connected_part": result.connected and "included"}
         write_covariance(folder / "covariance.txt", result.covariance, **labels)
     if result.connected is not None:
         write_connected(folder / "connected.txt", result.connected)

@@ -182,7 +182,9 @@ def _given(block: SampleBlock) -> Covariance:
         hartlap = hartlap_factor(size, mocks)
         log.info(f"Hartlap factor for {size} points and {mocks} mocks: {hartlap:.4f}.")
         matrix /= hartlap
-    if block.options.stored_connected is not None:
+    if block.options.stored_connected is not None and file.is_total:
+        log.warning(f"{file.source} already includes a connected part, so `connected` is ignored.")
+    elif block.options.stored_connected is not None:
         matrix += sample.transform.grid.cut_matrix(_stored_part(block, None)(matrix))
     fixed = Fixed(matrix, n_mocks=None if is_gaussian else mocks)
     fixed.failure = f"{file.source} is not positive definite for the {size} points that are fitted."

@@ -50,6 +50,7 @@ class MatrixFile:
     n_bins: int | None = None
     n_mocks: int | None = None
     correction: str | None = None
+    is_total: bool = False
 
     def shown_starts(self) -> list[int]:
         """The first rows of the later blocks, if the variances start afresh at even steps."""
@@ -125,7 +126,8 @@ def _described(
     if quantity not in (None, POWER, XI) and stored.bins is not None:
         points = Points.grid(range(len(stored.matrix) // len(stored.bins)), stored.bins)
     ells, bins = stored.ells or ells, stored.bins or bins
-    return MatrixFile(source, stored.matrix, options, points, quantity, stored.mu_edges, ells, bins)
+    layout = points, quantity, stored.mu_edges, ells, bins
+    return MatrixFile(source, stored.matrix, options, *layout, is_total=stored.is_total)
 
 
 def same_bins(first: Bins, second: Bins) -> bool:

@@ -80,25 +80,18 @@ def test_the_folder_holds_one_estimator_and_can_be_moved_and_fitted(files, tmp_p
     assert window.record["line_of_sight"] == "endpoint"
 
     assert yaml.safe_load((folder / "fit.yaml").read_text())["likelihood"][NAME]["connected"]
-    assert (
-        main(
-            [
-                "fit",
-                str(folder / "fit.yaml"),
-                "-o",
-                str(tmp_path / "fit"),
-                "--starts",
-                "1",
-                "--no-plots",
-            ]
-        )
-        == 0
-    )
+    quick = ["--starts", "1", "--no-plots"]
+    assert main(["fit", str(folder / "fit.yaml"), "-o", str(tmp_path / "fit"), *quick]) == 0
     sample = cd.read_sample(folder / "pk.txt", folder / "window.txt")
     ours, fitted = (
         sample.read_covariance(f / "covariance.txt") for f in (folder, tmp_path / "fit")
     )
     np.testing.assert_allclose(ours.diagonal(), fitted.diagonal(), rtol=0.3)
+
+    both = {name: folder / f"{name}.txt" for name in ("window", "covariance", "connected")}
+    like = cd.Likelihood(data=data, z=0.6, **both)
+    point = [like.parameters[name].value for name in like.sampled]
+    np.testing.assert_allclose(like.covariance(point), ours)
 
 
 def test_a_reconstructed_box_with_its_own_template_replaces_an_earlier_folder(tmp_path):

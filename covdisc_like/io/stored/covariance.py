@@ -27,7 +27,8 @@ class StoredCovariance:
     """A symmetric matrix, with its bins and its multipoles or wedges if the file states them.
 
     `statistic` is the header's entry of that name, such as "xi-wedges". A matrix with a scale cut
-    for each multipole has `listed_rows` in place of `bins`.
+    for each multipole has `listed_rows` in place of `bins`. `is_total` if the header says that it
+    includes a connected part.
     """
 
     matrix: Array
@@ -36,6 +37,7 @@ class StoredCovariance:
     mu_edges: Array | None = None
     statistic: str | None = None
     listed_rows: Points | None = None
+    is_total: bool = False
 
     @property
     def points(self) -> Points | None:
@@ -94,8 +96,8 @@ def labelled_covariance(matrix: Array, table: Table) -> StoredCovariance:
     matrix = checked_covariance(matrix, table.path)
     bins, ells, mu_edges = header_bins(table), header_ells(table), table.numbers("mu_edges")
     _check_layout(len(matrix), bins, ells, mu_edges)
-    rows = _listed_rows(table, len(matrix))
-    return StoredCovariance(matrix, bins, ells, mu_edges, table.text("statistic"), rows)
+    rows, is_total = _listed_rows(table, len(matrix)), table.text("connected_part") == "included"
+    return StoredCovariance(matrix, bins, ells, mu_edges, table.text("statistic"), rows, is_total)
 
 
 def _listed_rows(table: Table, size: int) -> Points | None:
