@@ -39,7 +39,8 @@ class LikelihoodError(LoggedError):
 class ClusteringLikelihood(Likelihood):
     """What the two likelihoods share. Each has its own options, in the YAML file of its name."""
 
-    options_class: ClassVar[type[Options]]
+    # Private, because Cobaya takes any public attribute of the class for an option.
+    _options_class: ClassVar[type[Options]]
     _at_resume_prefer_new: ClassVar[list[str]] = ["version", "cache", "blas_threads"]
 
     @classmethod
@@ -51,7 +52,7 @@ class ClusteringLikelihood(Likelihood):
             # In place, so that the chain's record holds names that work from any directory.
             with suppress(InputError):
                 input_options.update(with_located_files(input_options, cobaya_driver.input_file()))
-        own, chosen = cls.options_class, {**defaults, **input_options}
+        own, chosen = cls._options_class, {**defaults, **input_options}
         try:
             cobaya_names.check_prefixes(cobaya_driver.likelihood_block())
             for name in input_options:
@@ -87,8 +88,8 @@ class ClusteringLikelihood(Likelihood):
 
     def _build(self, given: Collection[str]) -> None:
         try:
-            values = {name: getattr(self, name) for name in self.options_class.names()}
-            options = located_options(values, cobaya_driver.input_file(), self.options_class)
+            values = {name: getattr(self, name) for name in self._options_class.names()}
+            options = located_options(values, cobaya_driver.input_file(), self._options_class)
             self.core = SampleLikelihood(
                 options, external=self._from_theory, given=given, log=self.log
             )
@@ -212,14 +213,14 @@ class PowerMultipoles(ClusteringLikelihood):
     """Galaxy power spectrum multipoles under the analytic disconnected covariance of Li et al.
     (2019), recomputed from the model as the chain runs."""
 
-    options_class = Options
+    _options_class = Options
 
 
 class CorrelationFunction(ClusteringLikelihood):
     """Galaxy correlation function multipoles or wedges under the analytic disconnected covariance
     of Li et al. (2019), recomputed from the model as the chain runs."""
 
-    options_class = XiOptions
+    _options_class = XiOptions
 
 
 def _cobaya_parameter(parameter: Parameter) -> dict[str, Any]:

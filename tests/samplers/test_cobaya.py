@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 from cobaya import LoggedError, get_model
+from cobaya.input import get_default_info
 from cobaya.theory import Theory
 from cobaya.yaml import yaml_dump_file, yaml_load_file
 from quickstart import DATA, NAME, OPTIONS, POINT, TRUTH, cobaya_input, likelihood
@@ -184,6 +185,12 @@ def test_a_folder_with_all_the_files_wins_over_one_with_some(tmp_path, monkeypat
     yaml_dump_file(path := str(folder / "fit.yaml"), info)
     monkeypatch.chdir(tmp_path)
     assert get_model(path).info()["likelihood"][NAME]["data"] == str(folder / "pk.txt")
+
+
+@pytest.mark.parametrize("name", [NAME, "covdisc_like.CorrelationFunction"])
+def test_cobaya_doc_shows_the_options_with_their_comments(name):
+    text = get_default_info(name, return_yaml=True, yaml_expand_defaults=False)
+    assert "update_every: 100" in text and "\n# " in text
 
 
 def test_blas_gets_one_thread():
