@@ -36,7 +36,7 @@ def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
     Path
         The input, quickstart.yaml.
     """
-    from covdisc_like.example_catalogue import COLUMNS, galaxies_and_randoms
+    from covdisc_like.example_catalogue import COLUMNS, OMEGA_M, galaxies_and_randoms
 
     root = expand_path(folder, what="The example folder").resolve()
     catalogues = ("catalogue/galaxies.txt", "catalogue/randoms.txt")
@@ -51,7 +51,7 @@ def write_example(folder: PathLike, *, overwrite: bool = False) -> Path:
     text = re.sub(r"(?m)(?<=^output: )\S+", lambda match: quoted(match[0]), text)
     contents = {name: example_file(name).read_bytes() for name in _COPIED}
     write_randoms(root / "randoms.txt", 100_000, overwrite=overwrite)
-    header = {"content": "synthetic catalogue", "omega_m": _OMEGA_M}
+    header = {"content": "synthetic catalogue", "omega_m": OMEGA_M}
     for name, rows in zip(catalogues, galaxies_and_randoms(EXAMPLE_REDSHIFT), strict=True):
         write_table(root / name, rows, names=COLUMNS, header=header, overwrite=overwrite)
     for name, content in (contents | {"quickstart.yaml": text.encode()}).items():

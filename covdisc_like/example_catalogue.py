@@ -8,9 +8,10 @@ from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.distances import comoving_distance
 
 COLUMNS = ("RA", "DEC", "Z", "NZ", "WEIGHT_FKP")
+OMEGA_M = 0.31
 
 # A patch around the x axis: its half width in degrees, and its redshifts.
-_HALF_WIDTH, _Z, _OMEGA_M = 12.0, (0.5, 0.7), 0.31
+_HALF_WIDTH, _Z = 12.0, (0.5, 0.7)
 _DENSITY, _BIAS, _FKP_POWER, _RANDOMS_PER_GALAXY = 1.5e-4, 2.0, 1e4, 5
 _SIDE, _CELLS = 800.0, 96
 _CORNER = np.array([1100.0, -_SIDE / 2, -_SIDE / 2])
@@ -35,7 +36,7 @@ def _lognormal_field(z: float, random: np.random.Generator) -> Array:
     k = np.sqrt(kx**2 + ky**2 + kz**2).clip(1e-4)
     table = np.geomspace(k.min(), k.max(), 1000)
     power = np.interp(k, table, read_template(z=z, cache=False)(table))
-    power *= (_BIAS + growth_rate(z, _OMEGA_M) * (kx / k) ** 2) ** 2
+    power *= (_BIAS + growth_rate(z, OMEGA_M) * (kx / k) ** 2) ** 2
     # The field is the exponential of a Gaussian one, whose correlation function is ln(1 + ξ).
     correlation = np.log1p(fft.irfftn(power, shape) / step**3)
     amplitudes = np.sqrt(fft.rfftn(correlation).real.clip(0))
@@ -47,7 +48,7 @@ def _observed(positions: Array) -> Array:
     x, y, height = positions.T
     distance, table = np.linalg.norm(positions, axis=1), np.linspace(0, 1, 1001)
     ra, dec = np.degrees([np.arctan2(y, x), np.arcsin(height / distance)])
-    z = np.interp(distance, comoving_distance(table, _OMEGA_M), table)
+    z = np.interp(distance, comoving_distance(table, OMEGA_M), table)
     seen = (np.abs(ra) < _HALF_WIDTH) & (np.abs(dec) < _HALF_WIDTH) & (z > _Z[0]) & (z < _Z[1])
     constants = np.broadcast_to([_DENSITY, 1 / (1 + _DENSITY * _FKP_POWER)], (seen.sum(), 2))
     return np.column_stack([np.column_stack([ra % 360, dec, z])[seen].round(6), constants])

@@ -23,7 +23,7 @@ from covdisc_like.limits import check_matrix_size
 from covdisc_like.models.linear import LinearPower
 from covdisc_like.numerics.arrays import Array
 from covdisc_like.numerics.bins import Bins
-from covdisc_like.numerics.filters import multipole_filters, wedge_filters
+from covdisc_like.numerics.filters import filters_for
 from covdisc_like.numerics.legendre import checked_ells
 from covdisc_like.window.window import Window
 
@@ -103,7 +103,7 @@ class AnalyticConnected:
             raise InputError(f"trispectrum must be one of {choices}, but is {trispectrum!r}.")
         if mu_edges is None and ell_max is not None:
             raise InputError("ell_max is for wedges: give mu_edges too, or leave it out.")
-        filters = multipole_filters(ells) if mu_edges is None else wedge_filters(mu_edges, ell_max)
+        filters = filters_for(ells, mu_edges, ell_max)
         check_matrix_size(len(bins), len(filters))
         self.bins = bins
         self.ells = checked_ells(ells) if mu_edges is None else None

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from covdisc_like.errors import InputError
-from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.bins import Bins, shell_means
 from covdisc_like.window.effective import outline_depth
 from covdisc_like.window.window import Window
 
@@ -18,12 +18,12 @@ _MOST_CUT = 0.21
 
 def thin_bins(window: Window, bins: Bins) -> np.ndarray:
     """Whether each bin's variance may be off by more than about 10%."""
-    return _mean_k(bins) < _least_safe_k(window)
+    return shell_means(bins.lower, bins.upper) < _least_safe_k(window)
 
 
 def warn_if_thin(window: Window, bins: Bins) -> None:
     least = _least_safe_k(window)
-    count = np.count_nonzero(_mean_k(bins) < least)
+    count = np.count_nonzero(shell_means(bins.lower, bins.upper) < least)
     if not count:
         return
     which = "the first bin" if count == 1 else f"the first {count} bins"
@@ -42,8 +42,3 @@ def _least_safe_k(window: Window) -> float:
         return 1 / outline_depth(window, _MOST_CUT)
     except InputError:  # too noisy to have an outline, which the paper's equations do not need
         return 0.0
-
-
-def _mean_k(bins: Bins) -> np.ndarray:
-    """That of the modes in each shell."""
-    return 0.75 * (bins.upper**4 - bins.lower**4) / (bins.upper**3 - bins.lower**3)

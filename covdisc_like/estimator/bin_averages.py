@@ -8,7 +8,7 @@ from scipy import fft
 from covdisc_like.errors import InputError
 from covdisc_like.estimator.mesh import ROUNDING, Mesh, Modes
 from covdisc_like.numerics.arrays import Array
-from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.bins import Bins, shell_means
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ class ContinuousAverage:
         last = bins.upper[-1]
         self.modes = modes = Modes(mesh, 0.0, min(last + _MARGIN, mesh.nyquist))
         self.bins, self.counts = bins, bins.volumes() * mesh.volume / (2 * np.pi) ** 3
-        self.k = 3 / 4 * (bins.upper**4 - bins.lower**4) / (bins.upper**3 - bins.lower**3)
+        self.k = shell_means(bins.lower, bins.upper)
 
         # j_0 is even along each axis, so one octant of k and of s holds all that is needed.
         self._shape = tuple(count // 2 + 1 for count in mesh.shape)

@@ -11,7 +11,7 @@ import numpy as np
 
 from covdisc_like.estimator.plan import Plan
 from covdisc_like.estimator.results import MeasuredSurvey, Spectrum, bins_to_merge
-from covdisc_like.io.atomic import check_writable
+from covdisc_like.io.atomic import check_all_writable
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.io.stored.any_window import write_any_window
 from covdisc_like.io.stored.connected import write_connected
@@ -45,10 +45,8 @@ def check_folder(
     # Only inputs in the folder can be in the way, and there may be thousands of others.
     paths = [expand_path(path, what="An input") for path in inputs if path]
     inside = [path for path in paths if folder.resolve() in path.resolve().parents]
-    # The inputs first, so that --force is not advised where it would be refused.
-    for replacing in (True, overwrite):
-        for name in (*_FILES, *(f"{_SPECTRA}/{name}.txt" for name in names)):
-            check_writable(folder / name, overwrite=replacing, inputs=inside)
+    files = [*_FILES, *(f"{_SPECTRA}/{name}.txt" for name in names)]
+    check_all_writable([folder / file for file in files], overwrite=overwrite, inputs=inside)
     return folder
 
 

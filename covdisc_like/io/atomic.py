@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -68,6 +68,16 @@ def check_writable(
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write {target}: the folder {folder} is read-only.")
     return target
+
+
+def check_all_writable(
+    paths: Sequence[Path], *, overwrite: bool, inputs: Collection[PathLike]
+) -> None:
+    """`check_writable` for the files of one result."""
+    # The inputs first, so that --force is not advised where it would be refused.
+    for replacing in (True, overwrite):
+        for path in paths:
+            check_writable(path, overwrite=replacing, inputs=inputs)
 
 
 @contextmanager

@@ -173,3 +173,8 @@ class Bins:
         index = np.searchsorted(self.lower, other.centres).clip(1) - 1
         offset = np.abs(self.lower[index] - other.lower) + np.abs(self.upper[index] - other.upper)
         return np.where(offset < 2e-3 * other.widths, index, -1)
+
+
+def shell_means(lower: Array, upper: Array) -> Array:
+    """The mean wavenumber of the modes in each shell between these edges."""
+    return 0.75 * (lower + upper) * (lower**2 + upper**2) / (lower**2 + lower * upper + upper**2)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from cobaya.yaml import yaml_dump
 
-from covdisc_like.io.atomic import atomic_write, check_writable
+from covdisc_like.io.atomic import atomic_write, check_all_writable
 from covdisc_like.io.paths import PathLike, expand_path
 from covdisc_like.numerics.arrays import Array
 
@@ -22,10 +22,8 @@ def checked_folder(
 ) -> Path:
     """Refuse a folder in which any of the `files` is an input, exists, or cannot be made."""
     root = expand_path(folder, what="The output folder").resolve()
-    # The inputs first, so that --force is not advised where it would be refused.
-    for replacing in (True, overwrite):
-        for name in (COVMAT, *files):
-            check_writable(root / name, overwrite=replacing, inputs=inputs)
+    paths = [root / name for name in (COVMAT, *files)]
+    check_all_writable(paths, overwrite=overwrite, inputs=inputs)
     return root
 
 

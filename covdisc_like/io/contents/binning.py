@@ -6,11 +6,11 @@ import numpy as np
 
 from covdisc_like.data.measurement import FileLayout, Measurement
 from covdisc_like.errors import InputError
-from covdisc_like.io.contents.edges import infer_grid, shell_means
+from covdisc_like.io.contents.edges import infer_grid
 from covdisc_like.io.contents.raw_spectrum import RawSpectrum
 from covdisc_like.limits import check_bin_count
 from covdisc_like.numerics.arrays import Array, frozen_array
-from covdisc_like.numerics.bins import Bins
+from covdisc_like.numerics.bins import Bins, shell_means
 
 log = logging.getLogger(__name__)
 
@@ -176,7 +176,8 @@ def _warn_if_off_centre(raw: RawSpectrum, k: Array, edges: Array) -> None:
     widths = np.diff(edges)[:, 0]
     spacing = np.median(np.diff(k) / np.diff(edges.mean(axis=1))) if len(k) > 1 else 1.0
     skips = len(k) > 3 and (edges[1:, 0] > edges[:-1, 1] + widths[1:] / 2).mean() > 0.5
-    if skips or abs(spacing - 1) > 0.2 or np.median(abs(k - shell_means(edges)) / widths) > 0.25:
+    offset = np.median(abs(k - shell_means(*edges.T)) / widths)
+    if skips or abs(spacing - 1) > 0.2 or offset > 0.25:
         log.warning(
             f"{raw.path}: its {raw.variable} do not sit in the middle of the given bins. "
             "Check them."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covdisc_like.numerics.arrays import Array
+from covdisc_like.numerics.bins import shell_means
 
 # In bin widths: the most that the upper half of the rows may stray from a grid, and the least
 # that is put down to rounding.
@@ -31,12 +32,6 @@ class EvenEdges:
         x = self.origin + self.step * (index[:, None] + np.arange(2))
         # Rounding makes 0.01 + 48 * 0.005 come out as 0.25.
         return np.exp(x) if self.logarithmic else x.round(12).clip(0)
-
-
-def shell_means(edges: Array) -> Array:
-    """The mean wavenumber of the modes in each shell; `edges` has shape (bin, 2)."""
-    lower, upper = edges.T
-    return 0.75 * (lower + upper) * (lower**2 + upper**2) / (lower**2 + lower * upper + upper**2)
 
 
 def infer_grid(k: Array, *, are_centres: bool = False) -> EvenEdges | None:
@@ -89,7 +84,7 @@ def _linear(k: Array) -> tuple[EvenEdges, float] | None:
     for _ in range(30):  # from each shell's mean k to its centre, which depends on the fit
         centre, step, _ = _fit_line(index, means, weights)
         edges = (centre + step * (index[:, None] + [-0.5, 0.5])).clip(0)
-        means = k - shell_means(edges) + edges.mean(axis=1)
+        means = k - shell_means(*edges.T) + edges.mean(axis=1)
     centres = min(k, means, key=lambda x: _fit_line(index, x, weights)[2])
     centre, step, scatter = _fit_line(index, centres, weights)
     if not (scatter < _STRAY / 2 and step > 0):
@@ -131,7 +126,7 @@ def _logarithmic(k: Array, are_centres: bool) -> tuple[EvenEdges, float] | None:
     # k may be the mean over the shell, its geometric centre or its arithmetic centre.
     grids = [
         EvenEdges(start - offset, step, logarithmic=True)
-        for offset in (np.log(shell_means(unit)[0]), step / 2, np.log(unit.mean()))
+        for offset in (np.log(shell_means(*unit.T)[0]), step / 2, np.log(unit.mean()))
     ]
     for grid in grids:
         ends = grid.edges(grid.index(k[[0, -1]])).diagonal()
