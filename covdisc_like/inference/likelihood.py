@@ -71,9 +71,8 @@ class BlockLikelihood:
         self.initial = self.positive_gaussian(covariance.first_power)
         if self.block.pulls:
             self.initial.for_many_marginals()
-        follows = (
-            covariance.follows_model and update_every and (update_every == 1 or max_refreshes != 0)
-        )
+        never_refreshes = update_every == 0 or (update_every > 1 and max_refreshes == 0)
+        follows = covariance.follows_model and not never_refreshes
         self.held: Gaussian | None = None if follows else self.initial
         self.refresher: Refresher | None = None
         if follows and update_every > 1:
@@ -113,11 +112,9 @@ class BlockLikelihood:
 
     def derived(self, evaluation: Evaluation) -> dict[str, float]:
         """χ², ln det C and the values of the marginalised parameters."""
-        comparison, (chi2, ln_det) = evaluation.comparison, self._diagnostics
-        derived, pulls = (
-            {chi2: comparison.chi2, ln_det: evaluation.gaussian.ln_det},
-            comparison.pulls,
-        )
+        comparison, pulls = evaluation.comparison, evaluation.comparison.pulls
+        chi2_name, ln_det_name = self._diagnostics
+        derived = {chi2_name: comparison.chi2, ln_det_name: evaluation.gaussian.ln_det}
         # A failed point has no pulls, and the sampler never reads its derived values.
         if pulls.size:
             if self._draws:

@@ -22,11 +22,8 @@ class ParameterSet:
     """
 
     def __init__(self, options: Options, given: Collection[str] = ()) -> None:
-        self.model, settings, prefix = (
-            options.model_class,
-            options.model_options or {},
-            options.prefix,
-        )
+        self.model = options.model_class
+        settings, prefix = options.model_options or {}, options.prefix
         own = dict(self.model.nuisance_parameters(settings))
         if self.model.is_standard_ruler:
             _check_standard_ruler(options)

@@ -54,10 +54,8 @@ class SampleBlock(Block):
 
     def power_on(self, k: Array) -> ModelPower:
         """The model at these wavenumbers."""
-        options, model = (
-            self.options,
-            self.parameters.model(k, self.response.ells, **self._settings),
-        )
+        options = self.options
+        model = self.parameters.model(k, self.response.ells, **self._settings)
         linear = {
             n.removeprefix(options.prefix): p for n, p in self.parameters.marginalised.items()
         }
@@ -104,9 +102,11 @@ class SampleBlock(Block):
         """The multipoles at which the model is evaluated."""
         layout, ell_max = self.sample.layout, self.options.ell_max
         needed = layout.used_components[-1] if layout.has_multipoles else 0
-        if ell_max is None:
-            for_xi = self.options.is_xi and self.parameters.model.xi_wedge_ell_max
-            ell_max = max(needed, 4) if layout.has_multipoles else for_xi or WEDGE_ELL_MAX
+        if ell_max is None and layout.has_multipoles:
+            ell_max = max(needed, 4)
+        elif ell_max is None:
+            models_own = self.parameters.model.xi_wedge_ell_max if self.options.is_xi else None
+            ell_max = models_own or WEDGE_ELL_MAX
         check_multipole(ell_max, f"`ell_max` is {ell_max:g}")
         if ell_max < needed or ell_max % 2:
             raise InputError(f"`ell_max` must be even and {needed} or more, but is {ell_max}.")

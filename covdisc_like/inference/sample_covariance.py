@@ -115,7 +115,8 @@ class AnalyticPart(Covariance):
         elif self._area_factor == 1:
             self._part.add_to(matrix, **self._arguments(power, theory))
         else:
-            self._part.add_to(whole := np.zeros_like(matrix), **self._arguments(power, theory))
+            whole = np.zeros_like(matrix)
+            self._part.add_to(whole, **self._arguments(power, theory))
             matrix += whole / self._area_factor
 
     def for_refreshes(self) -> Self:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from covdisc_like.models import base
+from covdisc_like.models.external import External
 from covdisc_like.models.fiducial import Fiducial
 
 # In h/Mpc. From the first of these to the second, an ordinary spectrum rises or is flat.
@@ -24,7 +25,7 @@ def is_steep(
     `tables_of(kind, linear)` runs the class's slow stage, or remembers it.
     """
     if kind.__module__.startswith(f"{__package__}."):
-        return kind.__name__ == "External"
+        return kind is External
     model = kind(_LOWEST_K, (0, 2, 4), **settings)
     own = kind.nuisance_parameters(settings)
     values = {name: parameter.value + (parameter.step or 1.0) for name, parameter in own.items()}

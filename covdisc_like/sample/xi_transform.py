@@ -119,10 +119,8 @@ class XiTransform(Transform):
         window = self.survey.for_kernel()
         if window is None or power is None:
             raise InputError("The connected part of ξ needs a `window` and the `power`.")
-        windows, filters = (
-            as_tracer_windows(window, "3d"),
-            filters_for(**self.grid.angles.arguments),
-        )
+        windows = as_tracer_windows(window, "3d")
+        filters = filters_for(**self.grid.angles.arguments)
         survey = make_survey(windows, power, windows.pairs)
         statistics = pair_counts(survey, self.grid.bins, windows.pairs, filters)
         return pair_count_response(bins, ells, survey, statistics)

@@ -18,11 +18,10 @@ def clashes(own: SampleLikelihood, other: SampleLikelihood, name: str) -> Iterat
             f"This sample shares {', '.join(shared)} with {name}, which is at another redshift. To "
             "give it its own, set `template_prefix`."
         )
-    data, windows = (
-        [getattr(s.sample, part) for s in (own, other)] for part in ("measurement", "window")
-    )
-    same_data = data[0].values.any() and np.array_equal(data[0].values, data[1].values)
-    same_window = all(windows) and np.array_equal(windows[0].field, windows[1].field)
+    data = [each.sample.measurement.values for each in (own, other) if each.sample.measurement]
+    windows = [each.sample.window for each in (own, other) if each.sample.window]
+    same_data = data[0].any() and np.array_equal(data[0], data[1])
+    same_window = len(windows) == 2 and np.array_equal(windows[0].field, windows[1].field)
     is_near = abs((own.options.z or 0) - (other.options.z or 0)) < _SAME_REDSHIFT
     if same_data or (same_window and is_near):
         yield (

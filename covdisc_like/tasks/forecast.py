@@ -192,14 +192,10 @@ def _template_growth(model: Model, info: Mapping[str, Any]) -> dict[str, float]:
         name = block.options.template_prefix + "fsigma8"
         stated = (info.get("params") or {}).get(name)
         is_free = name in model.parameterization.sampled_params()
-        if (
-            name in block.priors
-            and is_free
-            and not (isinstance(stated, Mapping) and "ref" in stated)
-        ):
-            values.setdefault(name, []).append(
-                block.fiducial.growth_rate * block.fiducial.linear.sigma8
-            )
+        has_ref = isinstance(stated, Mapping) and "ref" in stated
+        if name in block.priors and is_free and not has_ref:
+            fsigma8 = block.fiducial.growth_rate * block.fiducial.linear.sigma8
+            values.setdefault(name, []).append(fsigma8)
     return {name: float(np.mean(own)) for name, own in values.items()}
 
 
@@ -251,10 +247,8 @@ def _fisher_errors(model: Model, point: Array) -> tuple[dict[str, float], dict[s
     variances = dict(zip(names, spreads, strict=True))
     for likelihood in own.values():
         # With the sampled parameters fixed, a marginalised one keeps a variance of its own.
-        marginalised, of_pulls = (
-            likelihood.core.block.marginalised,
-            likelihood.latest.comparison.pull_variances,
-        )
+        marginalised = likelihood.core.block.marginalised
+        of_pulls = likelihood.latest.comparison.pull_variances
         for (name, prior), share in zip(marginalised.items(), of_pulls, strict=False):
             values[name], width = prior.gaussian or (0, 0)
             variances[name] += width**2 * share

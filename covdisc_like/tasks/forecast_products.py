@@ -70,10 +70,8 @@ def write_forecast(
         figure = plot_contours(np.array(centre), result.covmat, labels)
         save_figure(figure, root / _CONTOURS, overwrite=overwrite)
     noise = "without noise" if result.seed is None else f"with the noise of seed {result.seed}"
-    title, info = (
-        f"A chain on a synthetic measurement {noise}.",
-        _chain_input(result, likelihoods, root),
-    )
+    title = f"A chain on a synthetic measurement {noise}."
+    info = _chain_input(result, likelihoods, root)
     write_input(root / CHAIN_INPUT, info, title, result.sampled, result.covmat, overwrite=overwrite)
     write_summary(root / _SUMMARY, _summary(result), overwrite=overwrite)
 

@@ -139,7 +139,11 @@ def measure(
         tracers.append(plan.tracer({"": cross}, cross_randoms, cross_shifted, prefix="cross_"))
     plan, tracers = plan.in_one_cosmology(tracers)
     inputs = [linear_power, *(path for t in tracers for s in t.sources for path in s.files)]
-    names = list(named) if each else [] if cross is None else list(TRACERS)
+    names: list[str] = []  # of the spectra that get files of their own
+    if each:
+        names = list(named)
+    elif cross is not None:
+        names = list(TRACERS)
     folder = ranks.first_does(lambda: check_folder(output, names, overwrite, inputs))
 
     if cross is not None:

@@ -133,11 +133,11 @@ def model_power(
 
     values = dict(zip(sampled, point.tolist(), strict=True))
     pulls = likelihood.latest.comparison.pulls.copy()
+    is_whole_point = given.keys() >= set(sampled)
     for place, (key, prior) in enumerate(linear.items()):
         mean, width = prior.gaussian
-        values[key] = given.get(
-            key, mean + width * pulls[place] if given.keys() >= {*sampled} else mean
-        )
+        best_fit = mean + width * pulls[place]
+        values[key] = given.get(key, best_fit if is_whole_point else mean)
         if not is_number(values[key]):
             raise InputError(f"The value of {key} must be a number, but is {values[key]!r}.")
         pulls[place] = (values[key] - mean) / width
